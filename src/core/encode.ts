@@ -1,0 +1,53 @@
+import { ConfigError } from './errors.js'
+import { hasDotSegment } from './target.js'
+
+/** Escapes every UTF-8 byte of `text`. */
+export function percentEncode(text: string): string {
+  return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&')
+}
+
+/**
+ * Turns a raw file path into a URL path. Each segment is escaped once, and slashes stay.
+ *
+ * @example
+ * signer.sign(encodePath('/downloads/100% c++.zip')) // '/downloads/100%25%20c%2B%2B.zip?sign=…'
+ */
+export function encodePath(name: string): string {
+  if (typeof name !== 'string') throw new ConfigError('name', 'must be a string')
+  return name.replace(/[^\w.!~*'()/-]+/g, percentEncode)
+}
+
+export interface EncodedUrl {
+  /** Empty if only a path was given. */
+  readonly origin: string
+  readonly path: string
+  readonly query: string
+  readonly fragment: string
+}
+
+const URL_PARTS = /^(https?:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?(#.*)?$/is
+
+function normaliseOrigin(origin: string): string {
+  const url = URL.canParse(origin) ? new URL(origin) : undefined
+  if (url && url.href === `${url.origin}/` && !origin.includes('\\')) return url.origin
+  throw new ConfigError('url', 'must have a valid host and no user name')
+}
+
+/** Escapes what a browser would, so that the text that is signed is the text that arrives. */
+export function encodeUrl(url: unknown): EncodedUrl {
+  const [, origin = '', path = '', query = '', fragment = ''] = (typeof url === 'string' && URL_PARTS.exec(url)) || []
+  // A browser reads a leading // as a host.
+  if (origin === '' && !/^\/(?!\/)/.test(path)) {
+    throw new ConfigError('url', 'must be an http(s) URL, or a path that starts with one slash')
+  }
+  if (path.includes('\\') || hasDotSegment(path)) {
+    throw new ConfigError('url', 'has a dot segment or a backslash, which clients rewrite before sending; resolve it')
+  }
+  return {
+    origin: origin && normaliseOrigin(origin),
+    // Only some browsers escape ^ and |. Once escaped, they are left alone by all.
+    path: path.replace(/[^!-~]+|["<>`{}^|]/g, percentEncode) || '/',
+    query: query === '?' ? '' : query.replace(/[^!-~]+|["<>']/g, percentEncode),
+    fragment: fragment.replace(/[^!-~]+|["<>`]/g, percentEncode),
+  }
+}

@@ -1,0 +1,111 @@
+import { normalisePath } from './cache-key.js'
+import { equalInConstantTime } from './compare.js'
+import { importKeys, type KeyRing } from './keys.js'
+import { type Link, readLink } from './link.js'
+import type { Settings } from './options.js'
+import type { Grant, Lifetime, Scheme, Token } from './scheme.js'
+import type { Accepted, Reason, Refused, RequestInput, Verdict } from './types.js'
+
+const refusal = (reason: Reason): Refused => Object.freeze({ ok: false, reason })
+
+export const REFUSED = {
+  missing: refusal('missing'),
+  malformed: refusal('malformed'),
+  expired: refusal('expired'),
+  'not-yet-valid': refusal('not-yet-valid'),
+  mismatch: refusal('mismatch'),
+  'not-covered': refusal('not-covered'),
+} satisfies Record<Reason, Refused>
+
+export function checkLifetime(lifetime: Lifetime, now: number, tolerance: number): Refused | undefined {
+  const { notBefore, expiresAt } = lifetime
+  // Negated, so that NaN refuses.
+  if (expiresAt !== null && !(now <= expiresAt + tolerance)) return REFUSED.expired
+  if (notBefore != null && !(now >= notBefore - tolerance)) return REFUSED['not-yet-valid']
+  return undefined
+}
+
+/** The index of the key that signed `token`, or -1. */
+export function findKey(scheme: Scheme, token: Token, keys: KeyRing): number {
+  let index = 0
+  for (const key of keys) {
+    if (key.id === token.keyId) {
+      const holds = scheme.signature
+        ? equalInConstantTime(scheme.signature(token, key.value), token.signature)
+        : scheme.checkSignature?.(token, key.value) === true
+      if (holds) return index
+    }
+    index++
+  }
+  return -1
+}
+
+/** Takes a request to its verdict. Verifiers, signers, adapters and the edge all decide through this. */
+export class Engine {
+  readonly settings: Settings
+  keys: KeyRing
+  private readonly use: 'verify' | 'sign'
+
+  constructor(settings: Settings, keys: unknown, use: 'verify' | 'sign' = 'verify') {
+    this.settings = settings
+    this.use = use
+    this.keys = this.importKeys(keys)
+  }
+
+  setKeys(keys: unknown): void {
+    this.keys = this.importKeys(keys)
+  }
+
+  /** Without `now`, the clock is read only if there is a token to check. */
+  verify(request: RequestInput, now?: number): Verdict {
+    const link = readLink(this.settings, request)
+    if (!link) return REFUSED.malformed
+    if (this.isExempt(link.path)) return this.accept(link.path, link.rawQuery, null, null)
+    return this.check(link, now)
+  }
+
+  /** Whether a token-free path needs no token. */
+  isExempt(path: string): boolean {
+    const { isExempt, scheme } = this.settings
+    // A second token would be removed by the next hop, which would uncover a path that was never judged.
+    return isExempt !== undefined && isExempt(path) && !scheme.pathTokenLength?.(path)
+  }
+
+  /** Checks the token whatever the scope: shape, then time, then signature, then what it grants. */
+  check(link: Link, time?: number, tolerance = this.settings.tolerance): Verdict {
+    const { scheme, clock } = this.settings
+    if (link.doubtful) return REFUSED.malformed
+    const token = scheme.read(link)
+    if (typeof token === 'string') return REFUSED[token]
+
+    const now = time ?? clock()
+    const untimely = checkLifetime(token, now, tolerance)
+    if (untimely) return untimely
+
+    const keyIndex = findKey(scheme, token, this.keys)
+    if (keyIndex === -1) return REFUSED.mismatch
+    if (!scheme.grant) return this.accept(link.path, link.query, token.expiresAt, keyIndex)
+
+    const grant = scheme.grant(token, link)
+    if (grant === 'malformed') return REFUSED.malformed
+    const refused = checkLifetime(grant, now, tolerance) ?? (grant.unmet ? REFUSED['not-covered'] : undefined)
+    return refused ?? this.accept(link.path, link.query, grant.expiresAt, keyIndex)
+  }
+
+  /** What the token of an accepted link grants. */
+  grantOf(link: Link): Grant | undefined {
+    const { scheme } = this.settings
+    const token = scheme.read(link)
+    const grant = typeof token === 'string' ? undefined : (scheme.grant?.(token, link) ?? token)
+    return grant === 'malformed' ? undefined : grant
+  }
+
+  private accept(path: string, query: string, expiresAt: number | null, keyIndex: number | null): Accepted {
+    const cacheKey = normalisePath(path) + this.settings.keyQuery(query)
+    return { ok: true, exempt: keyIndex === null, url: path + query, cacheKey, expiresAt, keyIndex }
+  }
+
+  private importKeys(keys: unknown): KeyRing {
+    return importKeys(keys, this.settings.scheme, this.use, this.settings.preset?.keySeparator)
+  }
+}

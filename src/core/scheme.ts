@@ -1,0 +1,114 @@
+import type { Carrier, RequestHeaders, SignOptions } from './types.js'
+
+/** A request as a scheme sees it. The target is already known to be printable ASCII without dot segments. */
+export interface SchemeRequest {
+  /** The path as received, without a path token. */
+  readonly path: string
+  /** The query without the token's parameters: empty, or starting with `?`. */
+  readonly query: string
+  /** The whole query as received: empty, or starting with `?`. */
+  readonly rawQuery: string
+  /** The undecoded values of the scheme's `params`, in the same order. */
+  readonly params: readonly (string | undefined)[]
+  /** The start of the path that `pathTokenLength` claimed, or an empty string. */
+  readonly pathToken: string
+  /** `publicOrigin`, else the absolute URL's origin, else `https://` and a well-formed `Host`. */
+  readonly origin: string | undefined
+  readonly headers: RequestHeaders
+  readonly ip: string | undefined
+}
+
+/** The seconds between which a link passes, both included. */
+export interface Lifetime {
+  readonly notBefore?: number | null
+  /** `null` if there is no end. */
+  readonly expiresAt: number | null
+}
+
+/** What a scheme read from a request. Its lifetime is checked before its signature. */
+export interface Token extends Lifetime {
+  readonly signature: string
+  /** Only the key with this `id` is tried. */
+  readonly keyId?: string
+}
+
+/** What a genuine token allows. Its lifetime replaces the token's. */
+export interface Grant extends Lifetime {
+  /** The condition that this request fails, in words. The request is then `not-covered`. */
+  readonly unmet?: string | undefined
+  /** The address or range that the token is bound to. Links derived from it are bound likewise. */
+  readonly ip?: string | undefined
+}
+
+/** The URL to sign, already encoded. */
+export interface Unsigned {
+  readonly origin: string | undefined
+  readonly path: string
+  /** Empty, or starting with `?`. */
+  readonly query: string
+}
+
+export interface SchemeSignOptions extends Omit<SignOptions, 'now' | 'startsAt'> {
+  readonly now: number
+  readonly startsAt?: number | undefined
+  readonly keyId: string | undefined
+  /** `'query'` stands for a token anywhere in the URL. */
+  readonly carrier: Carrier
+}
+
+/** The token, in the place where it travels. */
+export interface SignedParts {
+  /** Goes in front of the path. */
+  readonly pathToken?: string
+  /** `name=value` pairs joined by `&`; goes after the query. */
+  readonly params?: string
+  readonly cookies?: Record<string, string>
+  readonly headers?: Record<string, string>
+}
+
+/**
+ * A link format. The verifier does what all formats share: it parses the target, applies the scope, checks the time,
+ * compares signatures in constant time and builds the cache key. All methods are synchronous.
+ *
+ * @example
+ * const scheme: Scheme<Token & { text: string }, string> = {
+ *   name: 'mine',
+ *   params: ['until', 'mac'],
+ *   read({ path, params: [until, mac] }) {
+ *     if (until === undefined || mac === undefined) return 'missing'
+ *     if (!/^\d{10}$/.test(until)) return 'malformed'
+ *     return { signature: mac, expiresAt: Number(until), text: `${until}:${path}` }
+ *   },
+ *   signature: (token, key) => createHmac('sha256', key).update(token.text).digest('hex'),
+ * }
+ */
+export interface Scheme<T extends Token = Token, K = unknown> {
+  readonly name: string
+  /** Query parameters that make up the token. They are stripped, masked in logs, and refused when repeated. */
+  readonly params?: readonly string[]
+  /** Cookies that may hold the token. The edge keeps them from the origin when it strips tokens. */
+  readonly cookies?: readonly string[]
+  /** Lower-case headers that may hold the token, treated like `cookies`. */
+  readonly headers?: readonly string[]
+  /** Keys are `{ id, key }`, and tokens carry a `keyId`. */
+  readonly namedKeys?: boolean
+  /** What the CDN does with the token on an origin pull; `header` receives the signed URL. Default `'strip'`. */
+  readonly originToken?: 'keep' | 'strip' | { readonly header: string }
+  /** The signing options that `sign` understands besides `now` and `expiresIn`. */
+  readonly signOptions?: readonly string[]
+
+  /** How many characters at the start of `path` are a token, or 0. The rest must start with `/`. */
+  pathTokenLength?(path: string): number
+  /** Checks and parses a key, once. Throw a `ConfigError` for a bad one. Default: the text itself. */
+  importKey?(key: string, use: 'verify' | 'sign'): K
+  read(request: SchemeRequest): T | 'missing' | 'malformed'
+  /** The signature that `key` gives this token. A scheme has either this or `checkSignature`. */
+  signature?(token: T, key: K): string
+  /** For public-key schemes, which cannot compute the signature. */
+  checkSignature?(token: T, key: K): boolean
+  /** Conditions that may be read only once the signature holds. */
+  grant?(token: T, request: SchemeRequest): Grant | 'malformed'
+  sign?(url: Unsigned, key: K, options: SchemeSignOptions): SignedParts
+  /** For `explain`: the token's fields, and the text that is signed with every secret masked. */
+  describe?(token: T): { fields: Record<string, string>; signedText: string }
+}

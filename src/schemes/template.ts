@@ -1,0 +1,48 @@
+import { checkFlag } from '../core/check.js'
+import { ConfigError } from '../core/errors.js'
+import type { Options } from '../core/types.js'
+
+/** A piece of the hashed text: a field's value, or fixed text. */
+export type Part<Field extends string> = Field | { readonly text: string }
+
+/** Parses `$name` and `${name}`, where `variables` maps the vendor's names to fields. */
+export function parseTemplate<Field extends string>(
+  template: unknown,
+  variables: Readonly<Record<string, Field>>,
+): Part<Field>[] {
+  const known = Object.keys(variables).map((name) => `$${name}`)
+  const pieces = typeof template === 'string' ? template.split(/(\$\{\w*\}|\$\w*)/).filter(Boolean) : []
+  const parts = pieces.map((piece) => {
+    if (!piece.startsWith('$')) return { text: piece }
+    const name = piece.replace(/[${}]/g, '')
+    // The unknown name is not repeated: it may be the tail of a secret that was pasted into the template.
+    if (!Object.hasOwn(variables, name))
+      throw new ConfigError('template', `has an unknown variable; use ${known.join(', ')}`)
+    return variables[name] as Field
+  })
+  if (parts.some((part) => typeof part === 'string')) return parts
+  throw new ConfigError('template', `must use some of ${known.join(', ')}; in a shell, put it in single quotes`)
+}
+
+const RISKS = {
+  key: 'anyone can make links',
+  path: 'one link opens every file',
+  time: 'a link can be used for ever',
+}
+
+export function checkComplete(parts: readonly Part<string>[], options: Options): void {
+  if (checkFlag('allowPartialTemplate', options.allowPartialTemplate)) return
+  for (const [field, risk] of Object.entries(RISKS)) {
+    if (parts.includes(field)) continue
+    throw new ConfigError('template', `leaves out the ${field}, so ${risk}; add it, or set allowPartialTemplate`)
+  }
+}
+
+export function fillTemplate<Field extends string>(
+  parts: readonly Part<Field>[],
+  values: Record<Field, string>,
+): string {
+  let text = ''
+  for (const part of parts) text += typeof part === 'string' ? values[part] : part.text
+  return text
+}

@@ -1,0 +1,38 @@
+import type { TimestampRow } from './format.js'
+
+// The four types that Tencent defines. Several vendors use the same letters for the same layouts.
+const A = { layout: 'token', template: '$uri-$time-$ourkey', times: ['decimal'], params: ['sign'] } as const
+const B = { layout: 'time-first', template: '$ourkey$time$uri', times: ['YYYYMMDDHHMM'] } as const
+const C = { layout: 'hash-first', template: '$ourkey$uri$time', times: ['hex', 'decimal'] } as const
+const D = { layout: 'params', template: '$ourkey$uri$time', times: ['decimal', 'hex'], params: ['sign', 't'] } as const
+
+/** cloud.tencent.com/document/product/228/41623 to 41625 */
+const TENCENT = {
+  algorithms: ['md5', 'sha256'],
+  maxValidity: 630_720_000,
+  keyRule: { pattern: /^[A-Za-z0-9]{6,40}$/, words: '6 to 40 letters and digits' },
+  paramRule: { pattern: /^\w{1,100}$/, words: '1 to 100 letters, digits and underscores' },
+  randRule: { source: '[A-Za-z0-9]{0,100}', words: 'up to 100 letters and digits' },
+} as const
+
+/** documents.cdnetworks.com/document/dynamic-web-acceleration/32899 and 32900. Its letters are its own. */
+const CDNETWORKS = { algorithms: ['md5', 'sha1', 'sha256'], keySeparator: ';', originToken: 'strip' } as const
+const CDNETWORKS_A_TO_D = {
+  ...CDNETWORKS,
+  template: '$uri$ourkey$time',
+  ownTemplate: true,
+  times: ['decimal', 'hex', 'milliseconds', 'YYYYMMDDHHMMSS', 'YYYYMMDDHHMM'],
+} as const
+
+export const TIMESTAMP_ROWS: readonly TimestampRow[] = [
+  { name: 'tencent-a', ...TENCENT, ...A, originToken: 'keep' },
+  { name: 'tencent-b', ...TENCENT, ...B, originToken: 'strip' },
+  { name: 'tencent-c', ...TENCENT, ...C, originToken: 'strip' },
+  { name: 'tencent-d', ...TENCENT, ...D, originToken: 'keep' },
+
+  { name: 'cdnetworks-a', ...CDNETWORKS_A_TO_D, layout: 'time-first' },
+  { name: 'cdnetworks-b', ...CDNETWORKS_A_TO_D, layout: 'hash-first' },
+  { name: 'cdnetworks-c', ...CDNETWORKS_A_TO_D, layout: 'params', params: ['key', 'time'], order: 'hash-first' },
+  { name: 'cdnetworks-d', ...CDNETWORKS_A_TO_D, layout: 'params', params: ['key', 'time'], order: 'time-first' },
+  { name: 'cdnetworks-e', ...CDNETWORKS, ...A, params: ['auth_key'] },
+]
