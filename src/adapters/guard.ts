@@ -1,0 +1,142 @@
+import { checkChoice, checkFlag, checkFunction, checkMembers, checkTexts } from '../core/check.js'
+import { type Engine, REFUSED } from '../core/engine.js'
+import { ConfigError } from '../core/errors.js'
+import { readLink } from '../core/link.js'
+import { CORE_OPTIONS, pickCoreOptions } from '../core/options.js'
+import { splitQuery } from '../core/query.js'
+import { parseTarget, splitTarget } from '../core/target.js'
+import type { Refused, RequestDetails, RequestHeaders, Verdict } from '../core/types.js'
+import { createVerifier, ENGINE, type Verifier } from '../core/verifier.js'
+import type { AdapterOptions } from './options.js'
+
+const ADAPTER_OPTIONS = ['verifier', 'mode', 'exposeReason', 'onReject', 'methods']
+
+export const REFUSAL_BODY = 'Forbidden\n'
+
+/** Holds the URL as received once its path token has been removed, which is how that happens only once. */
+const RECEIVED = Symbol.for('edgeseal.received')
+
+/** The request of `node:http`, with what frameworks add to it. */
+export interface RawRequest {
+  url?: string | undefined
+  originalUrl?: string | undefined
+  [RECEIVED]?: string
+}
+
+export const receivedUrl = (raw: RawRequest): string => raw[RECEIVED] ?? raw.originalUrl ?? raw.url ?? ''
+
+interface Client {
+  readonly headers: RequestHeaders
+  readonly ip?: string | undefined
+  readonly socket?: { readonly remoteAddress?: string | undefined } | undefined
+}
+
+/** Defers to the framework's getters, so that schemes which need neither headers nor address do not pay for them. */
+export class LazyDetails implements RequestDetails {
+  readonly url: string
+  private readonly client: Client
+
+  constructor(url: string, client: Client) {
+    this.url = url
+    this.client = client
+  }
+
+  get headers(): RequestHeaders {
+    return this.client.headers
+  }
+
+  get ip(): string | undefined {
+    return this.client.ip ?? this.client.socket?.remoteAddress
+  }
+}
+
+function readVerifier(options: { verifier?: Verifier | undefined }): Verifier {
+  const core = pickCoreOptions(options)
+  if (options.verifier === undefined) return createVerifier(core)
+  if (!options.verifier?.[ENGINE]) throw new ConfigError('verifier', 'must come from createVerifier')
+  const ignored = CORE_OPTIONS.find((name) => core[name] !== undefined)
+  if (ignored) throw new ConfigError(ignored, 'has no effect beside verifier; pass it to createVerifier')
+  return options.verifier
+}
+
+function readMethods(value: unknown = ['GET', 'HEAD']): string[] {
+  const methods = checkTexts('methods', value).map((method) => method.toUpperCase())
+  if (methods.length > 0 && methods.every((method) => /^[A-Z-]+$/.test(method))) return methods
+  throw new ConfigError('methods', "must list HTTP methods, such as ['GET', 'HEAD']")
+}
+
+/** What the adapters share: their options, the decision, and taking the token out of what the application sees. */
+export class Guard<Request = never, Reply = never> {
+  readonly verifier: Verifier
+  readonly engine: Engine
+  readonly enforces: boolean
+  readonly onReject: ((verdict: Refused, request: Request, reply: Reply) => unknown) | undefined
+  private readonly exposeReason: boolean
+  private readonly methods: readonly string[]
+
+  constructor(options: AdapterOptions<Request, Reply>, ownOptions: readonly string[] = []) {
+    checkMembers('', options, [...CORE_OPTIONS, ...ADAPTER_OPTIONS, ...ownOptions])
+    this.verifier = readVerifier(options)
+    this.engine = this.verifier[ENGINE]
+    this.enforces = checkChoice('mode', options.mode, ['enforce', 'report'], 'enforce') === 'enforce'
+    this.onReject = checkFunction('onReject', options.onReject)
+    this.exposeReason = checkFlag('exposeReason', options.exposeReason)
+    this.methods = readMethods(options.methods)
+  }
+
+  /** Judges the URL as received. `routed` is the token-free URL that the application will act on. */
+  decide(request: RequestDetails, method: string | undefined, routed?: string): Verdict {
+    let verdict = this.verifier.verify(request)
+    if (verdict.ok && verdict.exempt) {
+      if (routed === undefined || routed === verdict.url || this.isExempt(routed)) return verdict
+      // The application has rewritten an exempt path into a protected one.
+      const link = readLink(this.engine.settings, request)
+      verdict = link ? this.engine.check(link) : REFUSED.malformed
+    }
+    return verdict.ok && !this.methods.includes(method ?? '') ? REFUSED['not-covered'] : verdict
+  }
+
+  /** The URL without its path token; `undefined` if it has none, or if this request's was removed before. */
+  takePathToken(raw: RawRequest): string | undefined {
+    const { scheme } = this.engine.settings
+    if (!scheme.pathTokenLength || raw[RECEIVED] !== undefined) return undefined
+    const received = receivedUrl(raw)
+    const { origin, path, query } = splitTarget(received)
+    const length = scheme.pathTokenLength(path)
+    if (length === 0 || (raw.url !== received && !raw.url?.includes(path.slice(0, length)))) return undefined
+    raw[RECEIVED] = received
+    return origin + path.slice(length) + query
+  }
+
+  /** Takes a query token out of `raw.url` and out of the query that the framework has already parsed. */
+  removeQueryToken(raw: RawRequest, parsedQuery: unknown, verdict: Verdict): void {
+    const { params } = this.engine.settings
+    if (params.length === 0 || (verdict.ok && verdict.exempt)) return
+    const url = raw.url ?? ''
+    const untouched = url === receivedUrl(raw) && url.charCodeAt(0) === 47
+    raw.originalUrl ??= url
+    if (verdict.ok && untouched) {
+      raw.url = verdict.url
+    } else {
+      const { origin, path, query } = splitTarget(url)
+      raw.url = origin + path + splitQuery(query, params).rest
+    }
+    if (typeof parsedQuery !== 'object' || parsedQuery === null) return
+    for (const name of params) Reflect.deleteProperty(parsedQuery, name)
+  }
+
+  refusalHeaders({ reason }: Refused): Record<string, string> {
+    return { 'cache-control': 'no-store', ...(this.exposeReason && { 'x-edgeseal-reason': reason }) }
+  }
+
+  /** The arguments of a pino call that reports a refusal. */
+  logLine({ reason }: Refused, url: string, method: string | undefined): [object, string] {
+    const message = this.enforces ? 'edgeseal refused the request' : 'edgeseal would refuse the request'
+    return [{ reason, method, url: this.verifier.redact(url) }, message]
+  }
+
+  private isExempt(url: string): boolean {
+    const target = parseTarget(url)
+    return target !== undefined && this.engine.isExempt(target.path)
+  }
+}
