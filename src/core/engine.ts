@@ -68,7 +68,7 @@ export class Engine {
   isExempt(path: string): boolean {
     const { isExempt, scheme } = this.settings
     // A second token would be removed by the next hop, which would uncover a path that was never judged.
-    return isExempt !== undefined && isExempt(path) && !scheme.pathTokenLength?.(path)
+    return isExempt?.(path) === true && !scheme.pathTokenLength?.(path)
   }
 
   /** Checks the token whatever the scope: shape, then time, then signature, then what it grants. */

@@ -1,0 +1,17 @@
+import type { Command } from 'commander'
+import { findPreset } from '../../schemes/index.js'
+import { print } from '../io.js'
+
+async function keygen({ scheme = 'tencent-a', json }: { scheme?: string; json?: boolean }): Promise<void> {
+  const generated = findPreset(scheme).generateKey()
+  await print(json ? JSON.stringify(generated) : Object.values(generated).join('').trimEnd())
+}
+
+export function addKeygen(program: Command): void {
+  program
+    .command('keygen')
+    .description('make a random key')
+    .option('--scheme <name>', "in this preset's format (default: 32 hex digits, which the timestamp schemes take)")
+    .option('--json', 'print JSON')
+    .action(keygen)
+}

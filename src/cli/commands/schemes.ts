@@ -1,0 +1,24 @@
+import type { Command } from 'commander'
+import { PRESETS } from '../../schemes/index.js'
+import { print } from '../io.js'
+
+async function listSchemes({ json }: { json?: boolean }): Promise<void> {
+  const rows = PRESETS.map(({ name, shape, options, create }) => ({
+    name,
+    shape,
+    reachesOrigin: (create({ scheme: name, keys: [] }).originToken ?? 'strip') !== 'strip',
+    options,
+  }))
+  if (json) return print(JSON.stringify(rows))
+
+  const line = (name: string, origin: string, shape: string) => `${name.padEnd(14)}${origin.padEnd(12)}${shape}`
+  await print(line('SCHEME', 'AT ORIGIN', 'LINK'))
+  for (const row of rows) await print(line(row.name, row.reachesOrigin ? 'yes' : 'no', row.shape))
+  await print(
+    '\nAT ORIGIN: whether the CDN passes the token on. Where it does not, a guarded origin refuses every pull.',
+  )
+}
+
+export function addSchemes(program: Command): void {
+  program.command('schemes').description('list the presets').option('--json', 'print JSON').action(listSchemes)
+}

@@ -1,0 +1,40 @@
+import type { Command } from 'commander'
+import type { Verdict } from '../../core/types.js'
+import { createVerifier } from '../../core/verifier.js'
+import type { ConfigFlags } from '../config.js'
+import { addCoreFlags } from '../flags.js'
+import {
+  addRequestFlags,
+  EXIT,
+  parseTimeFlag,
+  print,
+  type RequestFlags,
+  requestDetails,
+  urlsFrom,
+  withoutFragment,
+} from '../io.js'
+import { withLinkOptions } from '../link-options.js'
+
+function describe(verdict: Verdict): string {
+  if (!verdict.ok) return `refused ${verdict.reason}`
+  return `${verdict.exempt ? 'exempt' : 'accepted'} ${verdict.url}`
+}
+
+async function verify(argument: string | undefined, flags: ConfigFlags & RequestFlags): Promise<void> {
+  const verifier = await withLinkOptions(flags, createVerifier)
+  const now = parseTimeFlag('--now', flags.now)
+  const details = requestDetails(flags)
+  for await (const { url } of urlsFrom(argument)) {
+    const verdict = verifier.verify({ ...details, url: withoutFragment(url) }, { now })
+    if (!verdict.ok) process.exitCode = EXIT.refused
+    await print(flags.json ? JSON.stringify(verdict) : describe(verdict))
+  }
+}
+
+export function addVerify(program: Command): void {
+  const command = program
+    .command('verify')
+    .description('check a link, or each line of standard input')
+    .argument('[url]', 'a signed URL or path')
+  addCoreFlags(addRequestFlags(command)).action(verify)
+}

@@ -1,0 +1,73 @@
+import { LineCounter, parseDocument } from 'yaml'
+import { isRecord } from '../core/check.js'
+import { ConfigError, reportingAs } from '../core/errors.js'
+import { readText } from './text.js'
+
+// `${NAME}` is not legal inside YAML's [ ] and { }, so it is swapped for private-use characters while parsing.
+// Values go in afterwards, where they cannot change the file's structure.
+const REFERENCE = /\$\{([A-Za-z_]\w*)\}/g
+const PLACEHOLDER = /\ue000(\w+)\ue001/g
+
+/** Spaces are part of what these sign, and in a template `${uri}` is nginx's own variable. */
+const VERBATIM = /(^|\.)(template|salt)$/
+
+function parse(text: string): unknown {
+  const lineCounter = new LineCounter()
+  // The failsafe schema keeps every scalar as text, so that a key such as 012345 or 1e5000 survives.
+  const document = parseDocument(text, { schema: 'failsafe', customTags: ['null'], merge: true, lineCounter })
+  const [fault] = [...document.errors, ...document.warnings]
+  if (fault) {
+    // The parser's own message quotes the line, which may hold a key.
+    const problem = fault.code.toLowerCase().replaceAll('_', ' ')
+    const fix = 'check the indentation and brackets, and put quotes around values with symbols'
+    throw new ConfigError(`line ${lineCounter.linePos(fault.pos[0]).line}`, `is not YAML or JSON (${problem}); ${fix}`)
+  }
+  try {
+    return document.toJS()
+  } catch {
+    throw new ConfigError('an alias', 'cannot be resolved; put quotes around a value that starts with *')
+  }
+}
+
+function expandText(text: string, option: string, env: NodeJS.ProcessEnv): string {
+  const expanded = text.replace(PLACEHOLDER, (_, name: string) => {
+    if (option.endsWith('template')) return `\${${name}}`
+    const value = env[name]
+    if (typeof value === 'string' && value.trim() !== '') return value
+    throw new ConfigError(option, `the environment variable ${name} is not set; set it, or write the value here`)
+  })
+  return VERBATIM.test(option) ? expanded : expanded.trim()
+}
+
+const MAX_DEPTH = 16
+
+function expand(value: unknown, option: string, env: NodeJS.ProcessEnv, depth = 0): unknown {
+  if (depth > MAX_DEPTH) throw new ConfigError(option, 'is nested too deeply; does an alias refer to itself?')
+  if (typeof value === 'string') return expandText(value, option, env)
+  if (Array.isArray(value)) return value.map((item, index) => expand(item, `${option}[${index}]`, env, depth + 1))
+  if (!isRecord(value)) return value ?? undefined
+  const members = Object.entries(value).map(([written, member]) => {
+    const name = expandText(written, option, env)
+    return [name, expand(member, option ? `${option}.${name}` : name, env, depth + 1)]
+  })
+  return Object.fromEntries(members)
+}
+
+/** The options in YAML or JSON text, with every scalar as text. */
+export function parseConfig(text: string, env: NodeJS.ProcessEnv): Record<string, unknown> {
+  const source = text.replace(REFERENCE, '\ue000$1\ue001').replace(/[\u00a0\u3000]/g, ' ')
+  const parsed = expand(parse(source), '', env)
+  if (!isRecord(parsed)) throw new ConfigError('top level', 'must be a set of options, such as "scheme: tencent-a"')
+  const { version, ...config } = parsed
+  if (version !== undefined && version !== '1')
+    throw new ConfigError('version', 'must be 1; upgrade edgeseal for others')
+  return config
+}
+
+export function readConfigFile(file: string, env: NodeJS.ProcessEnv): Record<string, unknown> {
+  const text = readText(file)
+  return reportingAs(
+    (option) => `${file}: ${option}`,
+    () => parseConfig(text, env),
+  )
+}

@@ -1,0 +1,74 @@
+import { once } from 'node:events'
+import type { Command } from 'commander'
+import { ConfigError } from '../core/errors.js'
+import { toSeconds } from '../core/time.js'
+import type { RequestDetails } from '../core/types.js'
+import { collect } from './flags.js'
+import { printable, readLines } from './text.js'
+
+export const EXIT = { accepted: 0, refused: 1, usage: 2 } as const
+
+/** Waits while the reader is behind, so that a long stream does not pile up in memory. */
+export async function print(text: string): Promise<void> {
+  if (!process.stdout.write(`${text}\n`)) await once(process.stdout, 'drain')
+}
+
+export function complain(message: string): void {
+  process.stderr.write(`edgeseal: ${printable(message)}\n`)
+}
+
+/** The URL that was given, or else each one on standard input with its line number. */
+export async function* urlsFrom(argument: string | undefined): AsyncGenerator<{ url: string; line?: number }> {
+  if (argument !== undefined && argument !== '-') return yield { url: argument }
+  let line = 0
+  let found = false
+  if (argument === '-' || !process.stdin.isTTY) {
+    for await (const url of readLines(process.stdin)) {
+      line++
+      found ||= url !== ''
+      if (url !== '') yield { url, line }
+    }
+  }
+  // Otherwise a script whose variable was empty would read status 0 as "accepted".
+  if (!found) throw new ConfigError('URL', 'give one as an argument, or one to a line on standard input')
+}
+
+export function parseTimeFlag(flag: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined
+  if (/^\d+$/.test(text)) return toSeconds(flag, Number(text))
+  const date = new Date(/^\d{4}-\d\d-\d\dT.*(Z|[+-]\d\d:\d\d)$/.test(text) ? text : Number.NaN)
+  if (Number.isNaN(date.getTime()))
+    throw new ConfigError(flag, 'must be Unix seconds, or written like 2026-01-01T00:00:00Z')
+  return toSeconds(flag, date)
+}
+
+export interface RequestFlags {
+  now?: string
+  json?: boolean
+  ip?: string
+  header?: string[]
+}
+
+export function addRequestFlags(command: Command): Command {
+  return command
+    .option('--now <time>', 'judge at this time: Unix seconds or ISO 8601')
+    .option('--header <line>', "a request header, such as 'Cookie: a=b'; repeatable", collect)
+    .option('--ip <address>', "the client's address")
+    .option('--json', 'print JSON, one line for each URL')
+}
+
+/** What the flags say of the request, besides its URL. */
+export function requestDetails({ header = [], ip }: RequestFlags): Omit<RequestDetails, 'url'> {
+  const headers = new Map<string, string>()
+  for (const line of header) {
+    const colon = line.indexOf(':')
+    if (colon < 1) throw new ConfigError('--header', "must be written like 'Cookie: name=value'")
+    const name = line.slice(0, colon).trim().toLowerCase()
+    const values = [headers.get(name) ?? [], line.slice(colon + 1).trim()].flat()
+    headers.set(name, values.join(name === 'cookie' ? '; ' : ', '))
+  }
+  return { headers: Object.fromEntries(headers), ip }
+}
+
+/** A client keeps the fragment to itself. */
+export const withoutFragment = (url: string): string => url.split('#', 1)[0] ?? ''
