@@ -1,0 +1,131 @@
+import fastifyStatic from '@fastify/static'
+import express5 from 'express'
+import express4 from 'express4'
+import fc from 'fast-check'
+import Fastify from 'fastify'
+import { Pool } from 'undici'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import guardExpress from '../../src/adapters/express.ts'
+import guardFastify from '../../src/adapters/fastify.ts'
+import { listen, listenFastify } from '../support/http.js'
+import { KEY, modeA, typeA } from '../support/links.js'
+import { folder } from '../support/system.js'
+
+const COUNT = Number(process.env.SPELLINGS ?? 250)
+const SECRET = 'the protected bytes'
+const FILES = { 'paid/a.mp4': SECRET, 'free/a.css': 'free' }
+const FORGED = modeA('/', { key: 'forged', time: 2_000_000_000 }).slice(0, -1)
+
+const starts = [
+  '',
+  '',
+  '',
+  '',
+  '',
+  '/',
+  '/.',
+  '/free/..',
+  '/free/%2e%2e',
+  '/free/a.css/../..',
+  '/free%2f..',
+  '/free\\..',
+  FORGED,
+  FORGED + FORGED,
+  'http://h',
+  'http://h/free/..',
+]
+const slashes = ['/', '/', '/', '/', '/', '//', '%2F', '\\', '%5c', '/./', ';x/', '%252f', '/x.css/../']
+const ends = [
+  '',
+  '',
+  '',
+  '',
+  '/',
+  '//',
+  '/.',
+  '.',
+  '%20',
+  ';',
+  ';.css',
+  '?.css',
+  '%3F.css',
+  '#.css',
+  '%23.css',
+  '%00.css',
+  '/x.css',
+  '/x.css/..',
+  '::$DATA',
+]
+const letter = (character) =>
+  fc.constantFrom(...Array(12).fill(character), character.toUpperCase(), `%${character.charCodeAt(0).toString(16)}`)
+const oneOf = (choices) => fc.constantFrom(...choices)
+const spelling = fc.tuple(
+  oneOf(starts),
+  fc.constant('/'),
+  ...[...'paid'].map(letter),
+  oneOf(slashes),
+  ...[...'a.mp4'].map(letter),
+  oneOf(ends),
+)
+
+const SPELLINGS = [
+  ...['/p%61id/a.mp4', '//paid/a.mp4', '/paid;x', '/PAID/a.mp4', '/free/%2e%2e/paid/a.mp4', '/paid%2Fa.mp4'],
+  ...fc.sample(spelling, { seed: 7, numRuns: COUNT }).map((parts) => parts.join('')),
+]
+
+const ROUTER_OPTIONS = {
+  caseSensitive: false,
+  ignoreTrailingSlash: true,
+  ignoreDuplicateSlashes: true,
+  useSemicolonDelimiter: true,
+}
+
+const fastifyWith = (routerOptions) => (options) => {
+  const app = Fastify({ routerOptions })
+  if (options) app.register(guardFastify, options)
+  app.get('/paid/a.mp4', () => SECRET)
+  return listenFastify(app.register(fastifyStatic, { root: folder(FILES) }))
+}
+
+const expressWith = (express) => (options) => {
+  const app = express()
+  if (options) app.use(guardExpress(options))
+  return listen(app.get('/paid/a.mp4', (_req, res) => res.send(SECRET)).use(express.static(folder(FILES))))
+}
+
+async function leaks(base) {
+  const pool = new Pool(base, { connections: 8 })
+  onTestFinished(() => pool.destroy())
+  const bodies = SPELLINGS.map(async (path) => (await pool.request({ method: 'GET', path })).body.text())
+  return (await Promise.all(bodies)).flatMap((body, index) => (body.includes(SECRET) ? [SPELLINGS[index]] : []))
+}
+
+describe.each([
+  ['Fastify', fastifyWith({})],
+  ...Object.entries(ROUTER_OPTIONS).map(([name, value]) => [`Fastify with ${name}`, fastifyWith({ [name]: value })]),
+  ['Fastify with all router options', fastifyWith(ROUTER_OPTIONS)],
+  ['Express 4', expressWith(express4)],
+  ['Express 5', expressWith(express5)],
+])('%s', (_name, start) => {
+  it('serves the file under many spellings when unguarded', async () => {
+    expect(new Set(await leaks(await start())).size).toBeGreaterThan(5)
+  })
+
+  it.each([
+    undefined,
+    { only: { paths: '/paid' } },
+    { only: { extensions: 'mp4' } },
+    { except: { paths: '/free' } },
+    { except: { extensions: 'css' } },
+  ])(
+    'serves it under none with the scope %j',
+    async (scope) => {
+      for (const [scheme, sign] of Object.entries({ 'tencent-a': typeA, 'cdnetworks-a': modeA })) {
+        const base = await start({ scheme, keys: KEY, scope })
+        expect(await leaks(base)).toEqual([])
+        expect(await (await fetch(base + sign('/paid/a.mp4'))).text()).toBe(SECRET)
+      }
+    },
+    600_000,
+  )
+})

@@ -1,0 +1,89 @@
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: config files write environment references this way
+import { join } from 'node:path'
+import { describe, expect, it } from 'vitest'
+import { loadConfig } from '../../src/cli/config.ts'
+import { KEY, typeA } from '../support/links.js'
+import { cli, folder } from '../support/system.js'
+
+const load = (content, { env = {}, flags, files } = {}) =>
+  loadConfig({ config: join(folder({ config: content, ...files }), 'config'), ...flags }, env).config
+
+const SAVED = {
+  'as it is': (text) => text,
+  'with a BOM': (text) => `\ufeff${text}`,
+  'with CRLF': (text) => text.replaceAll('\n', '\r\n'),
+  'with CR': (text) => text.replaceAll('\n', '\r'),
+  'with stray spaces': (text) => `\n${text.replaceAll('\n', ' \t\n')}\n\n`,
+  'with no-break spaces': (text) => text.replaceAll(' ', '\u00a0'),
+  'as UTF-16LE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  'as UTF-16BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
+  'as UTF-16 without a BOM': (text) => Buffer.from(text, 'utf16le'),
+}
+
+describe.each(Object.entries(SAVED))('a file saved %s', (_name, save) => {
+  const expected = {
+    scheme: 'tencent-a',
+    keys: ['012345', '1e5000'],
+    clockTolerance: 5,
+    validity: [-60, 60],
+    cacheKey: { sort: true },
+    scope: { only: { paths: ['/报告'] } },
+  }
+
+  it('gives the same YAML options', () => {
+    const yaml =
+      'scheme: tencent-a\nkeys:\n  - 012345\n  - 1e5000\nclockTolerance: 5\nvalidity: [-60, 60]\ncacheKey: { sort: true }\nscope:\n  only:\n    paths: [/报告]\n'
+    expect(load(save(yaml))).toEqual(expected)
+  })
+
+  it('gives the same JSON options', () => expect(load(save(JSON.stringify(expected, null, '\t')))).toEqual(expected))
+
+  it('gives the same keys', () => {
+    const keyFile = join(folder({ keys: save(`${KEY}\n012345\n`) }), 'keys')
+    expect(loadConfig({ keyFile }, {}).config.keys).toEqual([KEY, '012345'])
+  })
+})
+
+it('fills in environment references as text, also inside brackets', () => {
+  const env = { A: 'x: [y], z', B: '007\n' }
+  expect(load('keys: [${A}, "${B}", p${B}] # ${UNSET}', { env }).keys).toEqual(['x: [y], z', '007', 'p007'])
+})
+
+it("leaves nginx's own ${variables} in a template", () => {
+  expect(load("template: '${uri}x $key '").template).toBe('${uri}x $key ')
+})
+
+it('reads key files beside the config file', () => {
+  const files = { a: 'first', b: 'second' }
+  expect(load('keyFile: a', { files }).keys).toEqual(['first'])
+  expect(load('keys: [{ id: k1, file: b }]', { files }).keys).toEqual([{ id: 'k1', key: 'second' }])
+})
+
+it('ranks flags over the file over the environment', () => {
+  const env = { EDGESEAL_KEY: 'env' }
+  expect(load('keys: file', { env, flags: { key: ['flag'] } }).keys).toEqual(['flag'])
+  expect(load('keys: file', { env }).keys).toEqual(['file'])
+  expect(load('validity: 5', { env }).keys).toEqual(['env'])
+})
+
+it.each([
+  ['scheme: tencent-a\nvalidty: 5', /edge.yaml: validty: .*did you mean validity/],
+  [`scheme: tencent-a\nkeys: ${KEY}\nvalidity: soon`, /edge.yaml: validity: must be/],
+  [`scheme: tencent-a\nkeys: [${KEY}!]`, /edge.yaml: keys\[0\]: .*6 to 40/],
+  [`scheme: tencent-a\nkeys: "${KEY}\n`, /edge.yaml: line \d: is not YAML/],
+  [`keys: a\nkeys: ${KEY}`, /edge.yaml: line 2: .*duplicate key/],
+  [`keys: *${KEY}`, /edge.yaml: .*quotes/],
+  [`keys: !${KEY}`, /edge.yaml: .*quotes/],
+  ['{"scheme": "cdnetworks-a", "keys": [null]}', /edge.yaml: keys\[0\]/],
+  ['keys: ${EDGESEAL_TEST_UNSET}', /edge.yaml: keys: .*EDGESEAL_TEST_UNSET is not set/],
+  ['keyFile: nowhere', /nowhere: no such file/],
+  ['keyFile: commented', /commented: has a line that starts with #/],
+  ['version: 2', /edge.yaml: version/],
+  ['', /edge.yaml: top level/],
+  [Buffer.from('keys: \xb1\xa8', 'latin1'), /edge.yaml: is not UTF-8/],
+])('explains the fault in %j without a stack trace or the key', (content, message) => {
+  const cwd = folder({ 'edge.yaml': content, commented: `# production\n${KEY}` })
+  const { status, stderr } = cli(['verify', typeA('/a'), '--config', 'edge.yaml'], { cwd })
+  expect([status, stderr]).toEqual([2, expect.stringMatching(message)])
+  expect(stderr).not.toMatch(new RegExp(`${KEY}|\\n +at `))
+})

@@ -1,0 +1,56 @@
+import { describe, expect, it } from 'vitest'
+import { createVerifier } from '../../src/index.ts'
+import { KEY, modeA, typeA } from '../support/links.js'
+
+const verify = (scope, url, scheme = 'tencent-a') => createVerifier({ scheme, keys: KEY, scope }).verify(url)
+
+describe.each([
+  [
+    { only: { extensions: 'jpg;.PNG' } },
+    ['/a.gif', '/jpg', '/a.jpgx', '/a.gif?x=.jpg'],
+    ['/a.jpg', '/a.JPG', '/a.png', '/a.jp%67', '/a%2Ejpg', '/a.jpg/', '/a.jpg/x.gif', '/.jpg'],
+  ],
+  [
+    { only: { paths: ['/paid/', '/kids', '/报告', '/caf%C3%A9'] } },
+    ['/paidup/a', '/free/paid/a', '/'],
+    ['/paid', '/paid/', '/PAID/a', '/p%61id/a', '/%E6%8A%A5%E5%91%8A/a', '/%E2%84%AAids/a', '/cafe%CC%81/a'],
+  ],
+  [
+    { except: { extensions: ['css'], paths: '/free' } },
+    ['/a.css', '/a.CSS', '/v1.2/a.css', '/free', '/free/a.mp4'],
+    ['/a.mp4', '/css', '/a.css/b', '/a.css/', '/a.mp4?.css', '/freedom', '/FREE/a'],
+  ],
+  [{ only: { paths: '/' } }, [], ['/', '/a']],
+])('%j', (scope, exempt, guarded) => {
+  it('exempts what it should and no more', () => {
+    expect([...exempt, ...guarded].filter((url) => verify(scope, url).ok)).toEqual(exempt)
+  })
+})
+
+const AMBIGUOUS = '// ; %3B :: %3A: \\ %2F %2f %5C %25 %3F %23 %00 %0A %7F %C2%85 % %zz %C0%AF ./ %20/ %2E/'.split(' ')
+
+it.each(AMBIGUOUS)('never exempts a path with %s, but honours its signature', (text) => {
+  const path = `/free/a${text}b.css`
+  for (const scope of [
+    { except: { paths: '/free' } },
+    { except: { extensions: 'css' } },
+    { only: { paths: '/paid' } },
+  ]) {
+    expect(verify(scope, path).reason).toBe('missing')
+    expect(verify(scope, typeA(path))).toMatchObject({ ok: true, exempt: false })
+  }
+})
+
+it('treats a query token on an exempt file as an ordinary parameter', () => {
+  const url = '/a.css?sign=x&sign=y'
+  const verdict = verify({ except: { extensions: 'css' } }, url)
+  expect(verdict).toEqual({ ok: true, exempt: true, url, cacheKey: url, expiresAt: null, keyIndex: null })
+})
+
+it('removes one path token from an exempt file unchecked, and does not exempt what hides behind two', () => {
+  const forge = (url) => modeA(url, { key: 'forged' })
+  const scope = { only: { paths: '/paid' } }
+  expect(verify(scope, forge('/free/a'), 'cdnetworks-a')).toMatchObject({ exempt: true, url: '/free/a' })
+  expect(verify(scope, forge('/paid/a'), 'cdnetworks-a').reason).toBe('mismatch')
+  expect(verify(scope, forge(forge('/paid/a')), 'cdnetworks-a').reason).toBe('mismatch')
+})
