@@ -1,12 +1,16 @@
 import { randomBytes } from 'node:crypto'
 import { ConfigError } from '../core/errors.js'
 import type { SchemeOption } from '../core/options.js'
-import type { Scheme } from '../core/scheme.js'
-import type { Options, PresetName } from '../core/types.js'
+import type { Scheme, SchemeSignOptions, Unsigned } from '../core/scheme.js'
+import { DEFAULT_LIFETIME } from '../core/time.js'
+import type { Algorithm, Options, PresetName } from '../core/types.js'
 import type { TimestampRow } from './timestamp/format.js'
 
 /** What stands for the key wherever a hashed text is shown. */
 export const KEY_MASK = '<key>'
+
+/** In hex digits. */
+export const DIGEST_LENGTHS: Readonly<Record<Algorithm, number>> = { md5: 32, sha1: 40, sha256: 64 }
 
 /** A named scheme before options are applied to it. */
 export interface Preset {
@@ -53,4 +57,16 @@ export function checkParamPair(options: Options, defaults: readonly string[], ru
   })
   if (names.length === 2 && names[0] === names[1]) throw new ConfigError('timeParam', 'must differ from signParam')
   return names
+}
+
+export const deadlineOf = ({ now, expiresIn = DEFAULT_LIFETIME }: SchemeSignOptions): number => now + expiresIn
+
+/** Unix seconds in a field that has delimiters, so that no fixed width is needed. Milliseconds do not fit. */
+export const EPOCH = '(?:0|[1-9]\\d{0,11})'
+export const IS_EPOCH = new RegExp(`^${EPOCH}$`)
+
+export function originToSign({ origin }: Unsigned): string {
+  if (origin === undefined)
+    throw new ConfigError('url', 'must be absolute, since the host is signed; or set publicOrigin')
+  return origin
 }

@@ -5,6 +5,7 @@ import { digest, KEY, NOW } from '../support/links.js'
 const verify = (options, url, now = NOW) => createVerifier({ keys: KEY, ...options }).verify(url, { now })
 
 const TENCENT = { keys: 'dimtm5evg50ijsx2hvuwyfoiu65', now: 1582791032, path: '/test.jpg' }
+const ALIBABA = { keys: 'aliyuncdnexp1234', now: 1439596800, path: '/test.flv' }
 
 const DOCUMENTED = [
   // cloud.tencent.com/document/product/228/41623
@@ -37,6 +38,68 @@ const DOCUMENTED = [
     rand: '7asdD6JEYMpCzX',
     path: '/browse/index.html',
     link: '/browse/index.html?auth_key=1715916795-7asdD6JEYMpCzX-0-2a59386824bd900252600160f446c227',
+  },
+  // github.com/tencentyun/intlcloud-documents@02ec31c2
+  {
+    scheme: 'edgeone-a',
+    keys: '3C9mxSGzc8ZadmGNzE',
+    now: 1647311432,
+    rand: 'J0ehJ1Gegyia2nD2HstLvw',
+    path: '/foo.jpg',
+    link: '/foo.jpg?sign=1647311432-J0ehJ1Gegyia2nD2HstLvw-0-ecce3150cbdaac83b116d937777ca77f',
+  },
+  // github.com/AlibabaCloudDocs/cdn@dd60729e, for A to C
+  {
+    scheme: 'alibaba-a',
+    ...ALIBABA,
+    now: 1444435200,
+    rand: '0',
+    path: '/video/standard/1K.html',
+    link: '/video/standard/1K.html?auth_key=1444435200-0-0-80cd3862d699b7118eed99103f2a3a4f',
+  },
+  {
+    scheme: 'alibaba-b',
+    ...ALIBABA,
+    path: '/4/44/44c0909bcfc20a01afaf256ca99a8b8b.mp3',
+    link: '/201508150800/9044548ef1527deadafa49a890a377f0/4/44/44c0909bcfc20a01afaf256ca99a8b8b.mp3',
+  },
+  { scheme: 'alibaba-c', ...ALIBABA, link: '/a37fa50a5fb8f71214b1e7c95ec7a1bd/55CE8100/test.flv' },
+  // help.aliyun.com/zh/cdn/user-guide/authentication-method-f-description
+  { scheme: 'alibaba-f', ...ALIBABA, link: '/test.flv?sign=a37fa50a5fb8f71214b1e7c95ec7a1bd&time=55CE8100' },
+  // huaweicloud.com/guide/productsdesc-bms_072fb7f56110875bc96cac8a272ff060support1
+  {
+    scheme: 'huawei-a',
+    keys: 'huaweicloud12345',
+    now: 1498752000,
+    rand: '0',
+    path: '/T128_2_1_0_sdk/0210/M00/82/3E/test.mp3',
+    link: '/T128_2_1_0_sdk/0210/M00/82/3E/test.mp3?auth_key=1498752000-0-0-4143ae4a8034c637fd256dfd3542bafc',
+  },
+  // volcengine.com/docs/4/174054
+  {
+    scheme: 'volcengine-a',
+    keys: 'abc123def456',
+    signParam: 'auth_key',
+    now: 1644406401,
+    rand: '2e1ca42a1bb248408fc9cf435e5af744',
+    path: '/img/volcano.png',
+    link: '/img/volcano.png?auth_key=1644406401-2e1ca42a1bb248408fc9cf435e5af744-0-54959c1ec3448bf8e992554476248fab',
+  },
+  // volcengine.com/docs/4/1130373, whose sample URL shows another path than the one that it hashes
+  {
+    scheme: 'volcengine-d',
+    keys: 'abc123def456',
+    now: 1644406401,
+    path: '/img/volcano.png',
+    link: '/img/volcano.png?sign=d4126b839170032132a3d8124aaf66bc&t=1644406401',
+  },
+  // developer.qiniu.com/fusion/3841
+  {
+    scheme: 'qiniu',
+    keys: '9388f4ba63b89bba5b9b84aa70a92eaac099d39b',
+    now: 1438358400 - 1800,
+    path: '/DIR1/%E4%B8%AD%E6%96%87/vodfile.mp4',
+    link: '/DIR1/%E4%B8%AD%E6%96%87/vodfile.mp4?sign=b4b7f94dd7817ce0283b5491861c3936&t=55bb9b80',
   },
 ]
 
@@ -152,4 +215,25 @@ describe('CDNetworks', () => {
     const options = { scheme: 'cdnetworks-a', timeFormat: 'YYYYMMDDHHMM', utcOffset: '-03:30' }
     expect(verify(options, modes('202512312030')['cdnetworks-a']).expiresAt).toBe(NOW + 1800)
   })
+})
+
+it('refuses a future time at Huawei alone', () => {
+  const link = `/a?auth_key=${NOW + 1}-0-0-${digest(`/a-${NOW + 1}-0-0-${KEY}`)}`
+  expect([verify({ scheme: 'huawei-a' }, link).reason, verify({ scheme: 'alibaba-a' }, link).ok]).toEqual([
+    'not-yet-valid',
+    true,
+  ])
+})
+
+it("ignores the digest's case at Volcengine", () => {
+  expect(verify({ scheme: 'volcengine-c' }, `/${digest(`${KEY}/a6955b900`).toUpperCase()}/6955b900/a`).ok).toBe(true)
+})
+
+it("takes Qiniu's time for a deadline", () => {
+  const link = `/a?sign=${digest(`${KEY}/a6955b900`)}&t=6955b900`
+  expect([verify({ scheme: 'qiniu' }, link).expiresAt, verify({ scheme: 'qiniu' }, link, NOW + 1).reason]).toEqual([
+    NOW,
+    'expired',
+  ])
+  expect(() => verify({ scheme: 'qiniu', validity: 60 }, link)).toThrow(/^validity/)
 })

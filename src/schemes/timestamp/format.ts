@@ -59,8 +59,6 @@ export interface Format {
   readonly window: Window
 }
 
-export const DIGEST_LENGTHS: Readonly<Record<Algorithm, number>> = { md5: 32, sha1: 40, sha256: 64 }
-
 const VARIABLES: Readonly<Record<string, Field>> = { uri: 'path', ourkey: 'key', time: 'time' }
 
 export function optionsOf(row: TimestampRow): SchemeOption[] {

@@ -1,8 +1,8 @@
 import { hash, randomUUID } from 'node:crypto'
 import { ConfigError } from '../../core/errors.js'
 import type { Scheme, SchemeSignOptions, Token } from '../../core/scheme.js'
-import { DEFAULT_LIFETIME, formatTime, parseTime } from '../../core/time.js'
-import { generateHexKey, KEY_MASK, type Preset } from '../preset.js'
+import { formatTime, parseTime } from '../../core/time.js'
+import { deadlineOf, generateHexKey, KEY_MASK, type Preset } from '../preset.js'
 import { fillTemplate } from '../template.js'
 import { compileFormat, type Format, optionsOf, type TimestampRow } from './format.js'
 import { PLACEMENTS } from './layouts.js'
@@ -16,8 +16,9 @@ interface TimestampToken extends Token {
 /** What survives in a query value unescaped, less the hyphen that separates the fields. */
 const FREE_TEXT = /^[\w.~!$()*+,;=:@%/]*$/
 
-function timeToWrite({ row, window }: Format, { now, expiresIn }: SchemeSignOptions): number {
-  if (row.deadline) return now + (expiresIn ?? DEFAULT_LIFETIME)
+function timeToWrite({ row, window }: Format, options: SchemeSignOptions): number {
+  const { now, expiresIn } = options
+  if (row.deadline) return deadlineOf(options)
   if (expiresIn === undefined) return now
   if (window.to === null) throw new ConfigError('expiresIn', "links never expire while validity is '-'")
   return now + expiresIn - window.to

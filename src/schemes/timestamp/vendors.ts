@@ -24,6 +24,21 @@ const CDNETWORKS_A_TO_D = {
   times: ['decimal', 'hex', 'milliseconds', 'YYYYMMDDHHMMSS', 'YYYYMMDDHHMM'],
 } as const
 
+/** tencentcloud.com/document/product/1145/62475 to 62478 */
+const EDGEONE = { ...TENCENT, originToken: 'keep' } as const
+
+/** help.aliyun.com/zh/cdn/user-guide/configure-url-signing */
+const ALIBABA = { algorithms: ['md5'], originToken: 'strip', signsPlaylists: true } as const
+
+/** support.huaweicloud.com/intl/en-us/usermanual-cdn/cdn_01_0040.html */
+const HUAWEI = { algorithms: ['md5', 'sha256'], originToken: 'keep', refusesFuture: true } as const
+
+/** docs.byteplus.com/en/docs/byteplus-cdn/docs-type-a */
+const VOLCENGINE = { algorithms: ['md5', 'sha256'], originToken: 'strip', anyDigestCase: true } as const
+
+/** developer.qiniu.com/fusion/3841 */
+const QINIU = { algorithms: ['md5'], originToken: 'keep', deadline: true } as const
+
 export const TIMESTAMP_ROWS: readonly TimestampRow[] = [
   { name: 'tencent-a', ...TENCENT, ...A, originToken: 'keep' },
   { name: 'tencent-b', ...TENCENT, ...B, originToken: 'strip' },
@@ -35,4 +50,23 @@ export const TIMESTAMP_ROWS: readonly TimestampRow[] = [
   { name: 'cdnetworks-c', ...CDNETWORKS_A_TO_D, layout: 'params', params: ['key', 'time'], order: 'hash-first' },
   { name: 'cdnetworks-d', ...CDNETWORKS_A_TO_D, layout: 'params', params: ['key', 'time'], order: 'time-first' },
   { name: 'cdnetworks-e', ...CDNETWORKS, ...A, params: ['auth_key'] },
+
+  { name: 'edgeone-a', ...EDGEONE, ...A },
+  { name: 'edgeone-b', ...EDGEONE, ...B },
+  { name: 'edgeone-c', ...EDGEONE, ...C },
+  { name: 'edgeone-d', ...EDGEONE, ...D },
+
+  { name: 'alibaba-a', ...ALIBABA, ...A, params: ['auth_key'] },
+  { name: 'alibaba-b', ...ALIBABA, ...B },
+  { name: 'alibaba-c', ...ALIBABA, ...C, times: ['hex'] },
+  { name: 'alibaba-f', ...ALIBABA, ...D, times: ['hex', 'decimal'], params: ['sign', 'time'] },
+
+  { name: 'huawei-a', ...HUAWEI, ...A, params: ['auth_key'] },
+
+  { name: 'volcengine-a', ...VOLCENGINE, ...A },
+  { name: 'volcengine-b', ...VOLCENGINE, ...B, times: ['YYYYMMDDHHMM', 'decimal', 'hex'] },
+  { name: 'volcengine-c', ...VOLCENGINE, ...C },
+  { name: 'volcengine-d', ...VOLCENGINE, ...D },
+
+  { name: 'qiniu', ...QINIU, ...D, times: ['hex'] },
 ]
