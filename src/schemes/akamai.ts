@@ -1,0 +1,149 @@
+// techdocs.akamai.com/property-mgr/docs/auth-token-2-0-ver
+import { createHmac, createSecretKey, type KeyObject } from 'node:crypto'
+import { checkChoice, checkFlag, checkText, checkTexts } from '../core/check.js'
+import { encodePath, percentEncode } from '../core/encode.js'
+import { ConfigError } from '../core/errors.js'
+import type { Scheme, SchemeRequest, SchemeSignOptions, SignedParts, Token } from '../core/scheme.js'
+import { MAX_TARGET_LENGTH, percentDecode } from '../core/target.js'
+import type { Carrier, Options } from '../core/types.js'
+import { addressToSign, canonicalAddress } from './address.js'
+import { escapeEarly, FIELD_START, type Fields, joinFields, parseFields } from './akamai-token.js'
+import { readCookies } from './cookies.js'
+import { checkParamName, DIGEST_LENGTHS, deadlineOf, generateHexKey, type Preset } from './preset.js'
+import { coversPath } from './wildcard.js'
+
+interface AkamaiToken extends Token {
+  readonly fields: Fields
+  /** What is signed, but for the salt. */
+  readonly text: string
+}
+
+/** The token's text; `undefined` if there is none, and empty if it cannot be read. */
+function findToken(request: SchemeRequest, carrier: Carrier, name: string): string | undefined {
+  if (carrier === 'query') {
+    const value = request.params[0]
+    // A token that was encoded as a whole shows it in its first "=". Any other is signed with its escapes.
+    return value !== undefined && /^\w+%3d/i.test(value) ? (percentDecode(value.replaceAll('+', ' ')) ?? '') : value
+  }
+  const found = carrier === 'header' ? [request.headers[name]] : readCookies(request.headers, [name])
+  if (found === 'malformed') return ''
+  const [value] = found
+  return value === undefined || (typeof value === 'string' && value.length <= MAX_TARGET_LENGTH) ? value : ''
+}
+
+function place(token: string, carrier: Carrier, name: string): SignedParts {
+  if (carrier === 'query') {
+    return { params: `${name}=${/[^!-~]|["#&'<>]/.test(token) ? token.replace(/[^\w.~-]+/g, percentEncode) : token}` }
+  }
+  if ((carrier === 'cookie' ? /[^!-~]|[",;\\]/ : /[^ -~]/).test(token)) {
+    throw new ConfigError(
+      'escapeEarly',
+      `a field has characters that a ${carrier} cannot carry; escape them, or set this`,
+    )
+  }
+  return carrier === 'cookie' ? { cookies: { [name]: token } } : { headers: { [name]: token } }
+}
+
+function fieldsToSign(options: SchemeSignOptions, encode: (text: string) => string): Fields {
+  const patterns = checkTexts('acl', options.acl)
+  if (Array.isArray(options.acl) && (patterns.length === 0 || patterns.some((pattern) => pattern.includes('!')))) {
+    throw new ConfigError('acl', 'must list at least one pattern, and none with "!", which separates them')
+  }
+  const field = (option: string, value: string | undefined) => {
+    if (value !== undefined && FIELD_START.test(value))
+      throw new ConfigError(option, 'holds "~name=", which starts a field')
+    return value
+  }
+  const text = (option: 'sessionId' | 'data') => {
+    const value = checkText(option, options[option])
+    return field(option, value && encode(value))
+  }
+  return {
+    ip: options.ip === undefined ? undefined : encode(addressToSign(options.ip)),
+    st: options.startsAt?.toString(),
+    exp: String(deadlineOf(options)),
+    // Patterns are matched against the encoded path.
+    acl: field('acl', patterns.join('!').replace(/[^!-~]+/g, encodePath) || undefined),
+    id: text('sessionId'),
+    data: text('data'),
+  }
+}
+
+function unmetBy({ acl }: Fields, address: string | undefined, request: SchemeRequest): string | undefined {
+  if (acl !== undefined && !acl.split('!').some((pattern) => coversPath(pattern, request.path))) {
+    return 'the path matches no pattern in acl'
+  }
+  if (address === undefined) return undefined
+  const client = canonicalAddress(request.ip)
+  if (client === undefined) return "the token is bound to ip, and the client's address is unknown"
+  return client === canonicalAddress(address) ? undefined : "the client's address is not the token's ip"
+}
+
+function create(options: Options): Scheme<AkamaiToken, KeyObject> {
+  const carrier = checkChoice('carrier', options.carrier, ['query', 'cookie', 'header'], 'query')
+  const algorithm = checkChoice('algorithm', options.algorithm, ['sha256', 'sha1', 'md5'], 'sha256')
+  const givenName = checkParamName('signParam', options.signParam, '__token__')
+  const name = carrier === 'header' ? givenName.toLowerCase() : givenName
+  const salt = checkText('salt', options.salt)
+  const encode = checkFlag('escapeEarly', options.escapeEarly) ? escapeEarly : (text: string) => text
+  const hmacShape = new RegExp(`^[\\da-fA-F]{${DIGEST_LENGTHS[algorithm]}}$`)
+
+  const textOf = (joined: string, { acl }: Fields, path: string) =>
+    acl === undefined ? `${joined}~url=${encode(path)}` : joined
+  const hmacOf = (text: string, key: KeyObject) =>
+    createHmac(algorithm, key)
+      .update(salt === undefined ? text : `${text}~salt=${salt}`)
+      .digest('hex')
+
+  return {
+    name: 'akamai',
+    params: carrier === 'query' ? [name] : [],
+    cookies: carrier === 'cookie' ? [name] : [],
+    headers: carrier === 'header' ? [name] : [],
+    originToken: 'keep',
+    signOptions: ['startsAt', 'ip', 'acl', 'sessionId', 'data'],
+
+    importKey(key) {
+      // Buffer.from would stop at the first other character, and sign with a short or empty key.
+      if (!/^([\da-f]{2})+$/i.test(key)) throw new ConfigError('keys', 'akamai keys are an even number of hex digits')
+      return createSecretKey(Buffer.from(key, 'hex'))
+    },
+
+    read(request) {
+      const token = findToken(request, carrier, name)
+      if (token === undefined) return 'missing'
+      const fields = parseFields(token)
+      if (fields?.hmac === undefined || !hmacShape.test(fields.hmac)) return 'malformed'
+      return {
+        signature: fields.hmac,
+        notBefore: fields.st === undefined ? null : Number(fields.st),
+        expiresAt: Number(fields.exp),
+        fields,
+        text: textOf(token.slice(0, token.lastIndexOf('~')), fields, request.path),
+      }
+    },
+
+    signature: (token, key) => hmacOf(token.text, key),
+
+    grant({ notBefore, expiresAt, fields }, request) {
+      const ip = fields.ip === undefined ? undefined : (percentDecode(fields.ip) ?? '')
+      return { notBefore, expiresAt, ip, unmet: unmetBy(fields, ip, request) }
+    },
+
+    sign({ path }, key, signOptions) {
+      const fields = fieldsToSign(signOptions, encode)
+      const joined = joinFields(fields)
+      return place(`${joined}~hmac=${hmacOf(textOf(joined, fields, path), key)}`, carrier, name)
+    },
+
+    describe: ({ fields, text }) => ({ fields, signedText: salt === undefined ? text : `${text}~salt=<salt>` }),
+  }
+}
+
+export const akamai: Preset = {
+  name: 'akamai',
+  shape: '/path?__token__=exp=TIME~acl=PATTERN~hmac=HMAC',
+  options: ['signParam', 'algorithm', 'carrier', 'salt', 'escapeEarly'],
+  create,
+  generateKey: generateHexKey(32),
+}

@@ -1,0 +1,41 @@
+import { unambiguousPath } from '../core/target.js'
+
+function fitsAt(text: string, piece: string, at: number): boolean {
+  for (let i = 0; i < piece.length; i++) {
+    if (piece[i] !== '?' && piece[i] !== text[at + i]) return false
+  }
+  return true
+}
+
+function find(text: string, piece: string, from: number): number {
+  if (!piece.includes('?')) return text.indexOf(piece, from)
+  for (let at = from; at + piece.length <= text.length; at++) {
+    if (fitsAt(text, piece, at)) return at
+  }
+  return -1
+}
+
+/**
+ * `*` is any text and `?` any one character. Each piece between stars takes its leftmost place and is never tried
+ * again, so the work is bounded by the text's length times the longest piece's, however many stars there are.
+ */
+export function matchesWildcard(pattern: string, text: string): boolean {
+  const [first = '', ...pieces] = pattern.split('*')
+  const last = pieces.pop()
+  if (last === undefined) return first.length === text.length && fitsAt(text, first, 0)
+
+  const end = text.length - last.length
+  if (end < first.length || !fitsAt(text, first, 0) || !fitsAt(text, last, end)) return false
+  let at = first.length
+  for (const piece of pieces) {
+    const found = find(text, piece, at)
+    at = found + piece.length
+    if (found === -1 || at > end) return false
+  }
+  return true
+}
+
+/** A path that servers read in different ways could leave the pattern behind the CDN, so only its exact text covers it. */
+export function coversPath(pattern: string, path: string): boolean {
+  return pattern === path || (matchesWildcard(pattern, path) && unambiguousPath(path) !== undefined)
+}
