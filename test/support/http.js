@@ -41,7 +41,7 @@ export async function sendRaw(base, head) {
   return received
 }
 
-export async function listen(handler, create = createServer) {
+export async function listen(handler, create = (listener) => createServer({ maxHeaderSize: 65_536 }, listener)) {
   const server = create(handler).listen(0, '127.0.0.1')
   await once(server, 'listening')
   onTestFinished(() => server.close().closeAllConnections())

@@ -1,0 +1,165 @@
+import { readFileSync } from 'node:fs'
+import { createSecureContext } from 'node:tls'
+import type { Logger } from 'pino'
+import { checkChoice, checkFlag, checkInteger, checkMembers, checkText, checkTexts } from '../core/check.js'
+import { ConfigError } from '../core/errors.js'
+import { CORE_OPTIONS } from '../core/options.js'
+import type { Options } from '../core/types.js'
+
+/** Bytes, or text such as `'256MiB'`. */
+export type Size = number | string
+
+export interface SiteConfig extends Partial<Options> {
+  /** An HTTP or HTTPS URL, which may have a base path. */
+  origin?: string
+  /** A folder to serve in place of an origin. */
+  root?: string
+  /** The `Host` header of pulls. Default: the origin's own. */
+  originHost?: string
+  /** Certificates to trust for an HTTPS origin, as PEM or a file name. Default: Node's. */
+  originCa?: string
+  /** Whether pulls carry the token. Default: what the vendor does. */
+  originToken?: 'keep' | 'strip'
+  /** Seconds to wait for the origin's headers, and between pieces of its body. Default 30. */
+  originTimeout?: number
+  /** Seconds to keep a response that states no lifetime. Default 600. */
+  defaultTtl?: number
+  /** Seconds to keep a response, whatever lifetime it states. */
+  forceTtl?: number
+  /** Seconds for which a stale copy may stand in for a failing origin that sets no `stale-if-error`. Default 0. */
+  staleIfError?: number
+  /** Sign the URLs in HLS playlists for each viewer. Default `false`, but `true` for Alibaba. */
+  signPlaylists?: boolean
+  /** `'folder'` signs only URLs in or below the playlist's own folder. Default `'site'`. */
+  playlistScope?: 'site' | 'folder'
+  /** The largest playlist that is signed. Default 2 MiB. */
+  playlistLimit?: Size
+  /** `true` or `'*'` for any page, or the origins that may read responses with credentials. Default: off. */
+  cors?: boolean | string | readonly string[]
+  /** Adds `x-edgeseal-reason` to a refusal. Default `false`. */
+  exposeReason?: boolean
+}
+
+export interface EdgeConfig extends SiteConfig {
+  /** Sites by host name; `'*'` takes all other hosts. Site options beside `sites` are defaults for each. */
+  sites?: Record<string, SiteConfig>
+  /** The bound on the in-process cache. Default 256 MiB. */
+  cacheSize?: Size
+  /** Larger objects are cached in pieces of this size. Default 1 MiB, or less for a small cache. */
+  sliceSize?: Size
+  /** A `redis://` or `rediss://` URL, for a cache shared between edges. */
+  redis?: string
+  /** The certificate chain, as PEM or a file name. */
+  tlsCert?: string
+  /** Its private key, as PEM or a file name. Default: inside `tlsCert`. */
+  tlsKey?: string
+  /** Addresses or ranges of proxies whose `X-Forwarded-*` headers are believed. Default: none. */
+  trustProxy?: string | readonly string[]
+  /** Answer another proxy's sub-requests and serve no files. */
+  authOnly?: boolean
+  /** The header from which `authOnly` reads the URL. Default `X-Original-URI`. */
+  authHeader?: string
+  /** Requests are logged at `info`, origin and cache faults at `warn`. Default `'info'`. */
+  logLevel?: (typeof LOG_LEVELS)[number]
+  /** Your own pino logger, in place of JSON on standard output. */
+  logger?: Logger
+}
+
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const
+
+/** Site options that mean nothing where no files are served. */
+export const SERVING_OPTIONS = [
+  'origin',
+  'root',
+  'originHost',
+  'originCa',
+  'originTimeout',
+  'defaultTtl',
+  'forceTtl',
+  'staleIfError',
+  'signPlaylists',
+  'playlistScope',
+  'playlistLimit',
+  'cors',
+] as const satisfies (keyof SiteConfig)[]
+
+export const SITE_OPTIONS: readonly string[] = [...CORE_OPTIONS, ...SERVING_OPTIONS, 'originToken', 'exposeReason']
+
+const CACHE_OPTIONS = ['cacheSize', 'sliceSize', 'redis'] as const
+
+/** Options that only a restart changes. */
+export const FIXED_OPTIONS = [...CACHE_OPTIONS, 'trustProxy', 'authOnly', 'authHeader', 'logLevel'] as const
+
+export const KIB = 1024
+export const MIB = 1024 * KIB
+
+const UNITS: Readonly<Record<string, number>> = { '': 1, k: KIB, m: MIB, g: KIB * MIB }
+
+export function checkSize(name: string, value: unknown, min: number, max: number): number | undefined {
+  if (value === undefined) return undefined
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmg])(?:i?b)?|b)?$/.exec(String(value).toLowerCase()) ?? []
+  const bytes = Math.floor(Number(amount) * (UNITS[unit] ?? 1))
+  if (bytes >= min && bytes <= max) return bytes
+  throw new ConfigError(name, `must be a size such as 512KiB or 2GiB, from ${min} to ${max} bytes`)
+}
+
+export const checkSeconds = (name: string, value: unknown, min = 0) => checkInteger(name, value, min, 2 ** 31)
+
+export function readPem(name: string, value: unknown): string | undefined {
+  const text = checkText(name, value)
+  if (text === undefined || text.includes('-----BEGIN ')) return text
+  let pem: string
+  try {
+    pem = readFileSync(text, 'utf8')
+  } catch (error) {
+    throw new ConfigError(name, `the file cannot be read (${(error as NodeJS.ErrnoException).code})`)
+  }
+  if (!pem.includes('-----BEGIN ')) throw new ConfigError(name, 'the file is not in PEM format')
+  return pem
+}
+
+function readTls(config: EdgeConfig): { cert: string; key: string } | undefined {
+  const cert = readPem('tlsCert', config.tlsCert)
+  const key = readPem('tlsKey', config.tlsKey) ?? cert
+  if (key === undefined) return undefined
+  if (cert === undefined) throw new ConfigError('tlsCert', 'is needed beside tlsKey')
+  try {
+    createSecureContext({ cert, key })
+  } catch {
+    throw new ConfigError('tlsCert', 'must be a PEM certificate, and tlsKey its unencrypted private key')
+  }
+  return { cert, key }
+}
+
+function readRedisUrl(value: unknown): string | undefined {
+  const url = checkText('redis', value)
+  if (url === undefined || (URL.canParse(url) && /^rediss?:\/\/[^/]+(\/\d*)?$/.test(url))) return url
+  throw new ConfigError('redis', 'must be a URL such as redis://127.0.0.1:6379/0')
+}
+
+export type ServerSettings = ReturnType<typeof compileServer>
+
+/** Checks the options that belong to the whole server. */
+export function compileServer(config: EdgeConfig) {
+  checkMembers('', config, [...SITE_OPTIONS, ...FIXED_OPTIONS, 'sites', 'tlsCert', 'tlsKey', 'logger'])
+  const authOnly = checkFlag('authOnly', config.authOnly)
+  const unused = authOnly ? CACHE_OPTIONS.find((name) => config[name] !== undefined) : config.authHeader && 'authHeader'
+  if (unused) throw new ConfigError(unused, `has no effect ${authOnly ? 'with' : 'without'} authOnly; remove it`)
+  const authHeader = checkText('authHeader', config.authHeader) ?? 'x-original-uri'
+  if (!/^[\w-]+$/.test(authHeader)) throw new ConfigError('authHeader', 'must be the name of a header')
+
+  const cacheSize = checkSize('cacheSize', config.cacheSize, 64 * KIB, 2 ** 42) ?? 256 * MIB
+  const largestSlice = Math.min(Math.floor(cacheSize / 4), 16 * MIB)
+  return {
+    authOnly,
+    authHeader: authHeader.toLowerCase(),
+    cacheSize,
+    sliceSize: checkSize('sliceSize', config.sliceSize, KIB, largestSlice) ?? Math.min(MIB, largestSlice),
+    redis: readRedisUrl(config.redis),
+    tls: readTls(config),
+    trustProxy: checkTexts('trustProxy', config.trustProxy).flatMap((list) =>
+      list.split(',').map((item) => item.trim()),
+    ),
+    logLevel: checkChoice('logLevel', config.logLevel, LOG_LEVELS, 'info'),
+  }
+}

@@ -1,0 +1,65 @@
+/** By lower-case name. */
+export type Headers = Record<string, string | string[]>
+
+const HOP_BY_HOP = [
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'proxy-authenticate',
+  'proxy-authorization',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+]
+
+/** All lines of one header, joined. */
+export function headerText(value: string | readonly string[] | undefined): string {
+  return typeof value === 'string' ? value : (value?.join(', ') ?? '')
+}
+
+/** The lower-case items of a header such as `Vary`. */
+export function headerItems(value: string | readonly string[] | undefined): string[] {
+  return headerText(value)
+    .toLowerCase()
+    .split(',')
+    .map((item) => item.trim())
+    .filter((item) => item !== '')
+}
+
+export function without(headers: Partial<Headers>, unwanted: (name: string) => boolean): Headers {
+  return Object.fromEntries(
+    Object.entries(headers).filter(([name, value]) => value !== undefined && !unwanted(name)),
+  ) as Headers
+}
+
+export function endToEnd(headers: Partial<Headers>): Headers {
+  const listed = headerItems(headers.connection)
+  return without(headers, (name) => HOP_BY_HOP.includes(name) || listed.includes(name))
+}
+
+/** `Cache-Control` by lower-case directive, each with its whole text. The first of a repeated one counts. */
+export function directivesOf(headers: Headers): Map<string, string> {
+  const directives = new Map<string, string>()
+  for (const [text, name = ''] of headerText(headers['cache-control']).matchAll(
+    /([^\s,=]+)(?:=(?:"[^"]*"|[^\s,]*))?/g,
+  )) {
+    if (!directives.has(name.toLowerCase())) directives.set(name.toLowerCase(), text)
+  }
+  return directives
+}
+
+/** A directive's argument; 0 if that is not a number. */
+export function secondsOf(directive: string | undefined): number | undefined {
+  return directive === undefined ? undefined : Math.min(Number(/="?(\d+)"?$/.exec(directive)?.[1] ?? 0), 2 ** 31)
+}
+
+export function lengthOf(headers: Headers): number | null {
+  const length = headerText(headers['content-length'])
+  return /^\d{1,15}$/.test(length) ? Number(length) : null
+}
+
+export const encodingOf = (headers: Headers): string =>
+  headerText(headers['content-encoding'])
+    .toLowerCase()
+    .replace(/^identity$/, '')

@@ -1,0 +1,25 @@
+import { checkMembers, checkText } from '../core/check.js'
+import { encodeUrl } from '../core/encode.js'
+import { ConfigError, reportingAs } from '../core/errors.js'
+import { purgePrefixes } from './cache/keys.js'
+import type { Sites } from './site.js'
+
+/** An absolute URL picks its host's site. A bare path means every site. A token in it is ignored. */
+export type PurgeRequest = { url: string; prefix?: undefined } | { prefix: string; url?: undefined }
+
+/** The prefixes of the store keys to remove. */
+export function resolvePurge(sites: Sites, request: unknown): string[] {
+  const { url, prefix } = checkMembers('', request, ['url', 'prefix'])
+  const option = url === undefined ? 'prefix' : 'url'
+  const text = checkText(option, url ?? prefix)
+  if (text === undefined || (url !== undefined && prefix !== undefined))
+    throw new ConfigError('url', 'give either url or prefix')
+
+  const { origin } = reportingAs(
+    () => option,
+    () => encodeUrl(text),
+  )
+  const site = origin === '' ? undefined : sites.forHost(new URL(origin).host)
+  if (origin !== '' && !site) throw new ConfigError(option, 'no site has this host')
+  return (site ? [site] : sites.all).flatMap((each) => purgePrefixes(each, text, option === 'url'))
+}

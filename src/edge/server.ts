@@ -1,0 +1,80 @@
+import type { IncomingMessage, ServerOptions } from 'node:http'
+import Fastify, {
+  type FastifyBaseLogger,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyServerOptions,
+  LogController,
+} from 'fastify'
+import { ConfigError } from '../core/errors.js'
+import { MAX_TARGET_LENGTH, percentDecode, splitTarget } from '../core/target.js'
+import type { ServerSettings } from './config.js'
+import { MAX_ORIGIN_TIMEOUT } from './origin/upstream.js'
+
+/** Slow headers are a cheap way to hold connections, so they get ten seconds. */
+export const HTTP_LIMITS = {
+  maxHeaderSize: 2 * MAX_TARGET_LENGTH,
+  headersTimeout: 10_000,
+  connectionsCheckingInterval: 1000,
+} satisfies ServerOptions
+
+export function sendText(reply: FastifyReply, status: number, text: string): void {
+  reply.code(status).header('cache-control', 'no-store').send(`${text}\n`)
+}
+
+/** Fastify's own request log, 404 and 400 all repeat the URL, and with it the token. */
+export function quietOptions(given: FastifyBaseLogger) {
+  // A parse error is logged with the bytes of the request.
+  const logger = given.child({}, { redact: { paths: ['err.rawPacket'], remove: true } })
+  return {
+    loggerInstance: logger,
+    logController: new LogController({ disableRequestLogging: true }),
+    childLoggerFactory: () => logger,
+    requestTimeout: 30_000,
+    frameworkErrors: (_error, _request, reply) => sendText(reply, 400, 'Bad request'),
+  } satisfies FastifyServerOptions
+}
+
+function routeOf(request: IncomingMessage & { originalUrl?: string }): string {
+  const url = request.url ?? ''
+  if (url.charCodeAt(0) === 47 && !url.includes('%')) return url
+  // The site comes from Host. The host in an absolute-form target picks neither the site nor the signed origin.
+  const { path, query } = splitTarget(url)
+  request.originalUrl = path + query
+  // The router refuses escapes that are not UTF-8. A CDN passes them on, and the edge goes by the original URL.
+  return (percentDecode(path) === undefined ? path.replaceAll('%', '%25') : path) + query
+}
+
+const NO_QUERY = Object.freeze({})
+
+export function createServer({ tls, trustProxy }: ServerSettings, logger: FastifyBaseLogger): FastifyInstance {
+  const options = {
+    ...quietOptions(logger),
+    trustProxy: trustProxy.length > 0 && trustProxy,
+    rewriteUrl: routeOf,
+    routerOptions: { querystringParser: () => NO_QUERY },
+    // Ends a viewer who has stopped reading. It is longer than any wait for the origin.
+    connectionTimeout: (MAX_ORIGIN_TIMEOUT + 60) * 1000,
+    // A request that arrives on an open connection during a drain is served, and the connection then closed.
+    return503OnClosing: false,
+    forceCloseConnections: false,
+  } satisfies FastifyServerOptions
+  try {
+    if (!tls) return Fastify({ ...options, http: HTTP_LIMITS })
+    return Fastify({
+      ...options,
+      https: { ...HTTP_LIMITS, ...tls, handshakeTimeout: HTTP_LIMITS.headersTimeout },
+    }) as unknown as FastifyInstance
+  } catch (error) {
+    if (trustProxy.length === 0) throw error
+    throw new ConfigError('trustProxy', "must list addresses, ranges such as 10.0.0.0/8, or 'loopback'")
+  }
+}
+
+/** Node closes only the connections that are idle when it is told to. The others would linger after their response. */
+export function closeIdleWhileDraining(app: FastifyInstance): void {
+  app.addHook('preClose', async () => {
+    const timer = setInterval(() => app.server.closeIdleConnections(), 100).unref()
+    app.server.once('close', () => clearInterval(timer))
+  })
+}

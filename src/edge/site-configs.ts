@@ -1,0 +1,34 @@
+import { checkMembers, isRecord } from '../core/check.js'
+import { ConfigError } from '../core/errors.js'
+import { isBareHost } from '../core/target.js'
+import { SITE_OPTIONS, type SiteConfig } from './config.js'
+
+export const ANY_HOST = '*'
+
+/** Lower case, without a port or a final dot. */
+export const hostName = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, '')
+
+/** Each site's options by host name, with the top level's as defaults. */
+export function siteConfigs<T extends SiteConfig>(config: T & { sites?: unknown }): Map<string, T> {
+  if (config.sites === undefined) return new Map([[ANY_HOST, config]])
+  if (!isRecord(config.sites) || Object.keys(config.sites).length === 0) {
+    throw new ConfigError('sites', 'must map at least one host name to its options')
+  }
+  const configs = new Map<string, T>()
+  for (const [host, given] of Object.entries(config.sites)) {
+    const name = host.toLowerCase()
+    if (name !== ANY_HOST && (!isBareHost(name) || hostName(name) !== name || configs.has(name))) {
+      throw new ConfigError(`sites.${host}`, "must be a host name without a port, listed once, or '*'")
+    }
+    const own = Object.entries(checkMembers(`sites.${host}`, given ?? {}, SITE_OPTIONS)).filter(
+      ([, value]) => value !== undefined,
+    )
+    const hasSource = own.some(([option]) => option === 'origin' || option === 'root')
+    configs.set(name, {
+      ...config,
+      ...(hasSource && { origin: undefined, root: undefined }),
+      ...Object.fromEntries(own),
+    })
+  }
+  return configs
+}
