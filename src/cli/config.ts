@@ -2,10 +2,9 @@ import { dirname, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { checkMembers, checkText, isRecord } from '../core/check.js'
 import { ConfigError, reportingAs } from '../core/errors.js'
-import { CORE_OPTIONS } from '../core/options.js'
 import { readConfigFile } from './config-file.js'
 import { ALL_FLAGS, convert } from './flags.js'
-import { readKeyFile } from './key-file.js'
+import { readKeyFile, readPemFile } from './key-file.js'
 
 /** Options as plain data. They are checked by whatever is made from them. */
 export type Config = Record<string, unknown>
@@ -16,7 +15,7 @@ export interface ConfigFlags extends Config {
   keyId?: string[]
 }
 
-const FILE_OPTIONS = [...new Set([...CORE_OPTIONS.filter((name) => name !== 'clock'), ...Object.keys(ALL_FLAGS)])]
+const FILE_OPTIONS = ['keys', 'scope', 'cacheKey', 'sites', ...Object.keys(ALL_FLAGS)]
 
 const isModulePath = (scheme: unknown): scheme is string => typeof scheme === 'string' && /\.[cm]?[jt]s$/.test(scheme)
 
@@ -29,14 +28,28 @@ function readListedKey(key: unknown, folder: string): unknown {
   return rest.id === undefined ? keys : keys.map((text) => ({ id: rest.id, key: text }))
 }
 
+function interpretSites(sites: Config, folder: string): Config {
+  const entries = Object.entries(sites).map(([host, site]) => {
+    const rename = (option: string) => `sites.${host}.${option}`
+    return [host, isRecord(site) ? reportingAs(rename, () => interpret(site, folder)) : site]
+  })
+  return Object.fromEntries(entries)
+}
+
+function interpretOne(name: string, value: unknown, folder: string): unknown {
+  const kind = ALL_FLAGS[name]?.[0]
+  const path = () => resolve(folder, checkText(name, value) ?? '')
+  if (name === 'sites' && isRecord(value)) return interpretSites(value, folder)
+  if (kind === 'pem') return String(value).includes('-----BEGIN ') ? value : readPemFile(path())
+  return kind === 'path' || (name === 'scheme' && isModulePath(value)) ? path() : convert(kind, value)
+}
+
 /** Gives text its type, makes paths absolute and reads key files. */
 function interpret(written: Config, folder: string): Config {
   const config: Config = {}
   for (const [name, value] of Object.entries(written)) {
     if (value === undefined) continue
-    const kind = ALL_FLAGS[name]?.[0]
-    const isPath = kind === 'path' || (name === 'scheme' && isModulePath(value))
-    config[name] = isPath ? resolve(folder, checkText(name, value) ?? '') : convert(kind, value)
+    config[name] = interpretOne(name, value, folder)
   }
   const { keyFile, ...options } = config
   if (Array.isArray(options.validity)) options.validity = options.validity.map((bound) => convert('integer', bound))
@@ -64,6 +77,8 @@ function nameKeys(keys: unknown, ids: string[]): unknown[] {
 
 export interface LoadedConfig {
   readonly config: Config
+  /** The options that came from flags. */
+  readonly overrides: readonly string[]
   /** Runs `action`, and puts the file's name before an error about an option that the file should mend. */
   blame<T>(action: () => T): T
 }
@@ -79,12 +94,22 @@ export function loadConfig(flags: ConfigFlags, env: NodeJS.ProcessEnv = process.
   const inFile = (option: string) => flags.config !== undefined && !(option.replace(/\W.*/, '') in fromFlags)
   return {
     config,
+    overrides: Object.keys(fromFlags),
     blame: (action) => reportingAs((name) => (inFile(name) ? `${flags.config}: ${name}` : name), action),
   }
 }
 
-/** Replaces the path of a scheme's module with its default export. */
-export async function importScheme(config: Config): Promise<Config> {
+/** Replaces the path of each scheme's module with its default export. */
+export async function importSchemes(config: Config): Promise<Config> {
+  if (!isRecord(config.sites)) return importScheme(config)
+  const sites = Object.entries(config.sites).map(async ([host, site]) => [
+    host,
+    isRecord(site) ? await importScheme(site) : site,
+  ])
+  return importScheme({ ...config, sites: Object.fromEntries(await Promise.all(sites)) })
+}
+
+async function importScheme(config: Config): Promise<Config> {
   if (!isModulePath(config.scheme)) return config
   const module = await import(pathToFileURL(config.scheme).href).catch((error: Error) => {
     throw new ConfigError('scheme', `cannot load ${config.scheme}: ${error.message}`)

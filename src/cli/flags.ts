@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 
 /** Flags and config files give text. The kind says what to make of it. */
-type Kind = 'text' | 'integer' | 'boolean' | 'path'
+type Kind = 'text' | 'integer' | 'boolean' | 'path' | 'pem'
 
 /** An option that has both a flag and a place in the config file: its kind, its argument's name, and its help. */
 export type Flags = Readonly<Record<string, readonly [kind: Kind, argument: string, help: string]>>
@@ -25,14 +25,56 @@ export const CORE_FLAGS: Flags = {
   escapeEarly: ['boolean', '', 'Akamai: values are escaped before signing'],
 }
 
-export const ALL_FLAGS: Flags = { ...CORE_FLAGS }
+export const SITE_FLAGS: Flags = {
+  origin: ['text', 'url', 'pull files from this HTTP or HTTPS URL'],
+  root: ['path', 'folder', 'serve this folder in place of an origin'],
+  originHost: ['text', 'host', "the Host header of pulls (default: the origin's)"],
+  originCa: ['pem', 'file', 'certificates to trust for an HTTPS origin'],
+  originToken: ['text', 'keep|strip', 'whether pulls carry the token (default: as the vendor does)'],
+  originTimeout: ['integer', 'seconds', 'how long to wait for the origin (default: 30)'],
+  defaultTtl: ['integer', 'seconds', 'lifetime of a response that states none (default: 600)'],
+  forceTtl: ['integer', 'seconds', 'lifetime of a response, whatever it states'],
+  staleIfError: ['integer', 'seconds', 'how long a stale copy stands in for a failing origin (default: 0)'],
+  signPlaylists: ['boolean', '', 'sign the URLs in HLS playlists for each viewer'],
+  playlistScope: ['text', 'site|folder', "folder: sign only URLs in the playlist's own folder (default: site)"],
+  playlistLimit: ['text', 'size', 'the largest playlist to sign (default: 2MiB)'],
+  cors: ['boolean', 'origins', 'allow any page, or these comma-separated origins'],
+  exposeReason: ['boolean', '', 'add x-edgeseal-reason to refusals'],
+}
+
+export const SERVER_FLAGS: Flags = {
+  cacheSize: ['text', 'size', 'memory for the cache, over all workers (default: 256MiB)'],
+  sliceSize: ['text', 'size', 'larger files are cached in pieces of this size (default: 1MiB)'],
+  redis: ['text', 'url', 'share the cache through Redis or Valkey'],
+  tlsCert: ['pem', 'file', 'serve HTTPS with this certificate chain'],
+  tlsKey: ['pem', 'file', 'its private key (default: inside the certificate file)'],
+  trustProxy: ['text', 'addresses', "believe these proxies' X-Forwarded-* headers, such as loopback or 10.0.0.0/8"],
+  authOnly: ['boolean', '', "answer another proxy's sub-requests and serve no files"],
+  authHeader: ['text', 'name', 'where --auth-only reads the URL (default: X-Original-URI)'],
+  logLevel: ['text', 'level', 'info logs each request, warn only faults, silent nothing (default: info)'],
+}
+
+/** What `serve` itself does around the edge. */
+export const PROCESS_FLAGS: Flags = {
+  host: ['text', 'address', 'listen on this address (default: 127.0.0.1)'],
+  port: ['integer', 'port', 'listen on this port (default: 8080)'],
+  workers: ['integer', 'count', 'serve from this many processes (default: 1)'],
+  drainTimeout: ['integer', 'seconds', 'how long SIGTERM waits for downloads (default: 30)'],
+  logFormat: ['text', 'json|pretty', 'default: pretty on a terminal, otherwise json'],
+  adminPort: ['integer', 'port', 'offer health, metrics, purge and the calculator page here'],
+  adminHost: ['text', 'address', 'the admin address (default: 127.0.0.1)'],
+  adminToken: ['text', 'token', 'needed on any other admin address (default: $EDGESEAL_ADMIN_TOKEN)'],
+}
+
+export const ALL_FLAGS: Flags = { ...CORE_FLAGS, ...SITE_FLAGS, ...SERVER_FLAGS, ...PROCESS_FLAGS }
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
 export function addFlags(command: Command, flags: Flags): Command {
   for (const [name, [kind, argument, help]] of Object.entries(flags)) {
     const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`
-    command.option(kind === 'boolean' ? flag : `${flag} <${argument}>`, help)
+    const value = kind === 'boolean' ? `[${argument}]` : `<${argument}>`
+    command.option(argument ? `${flag} ${value}` : flag, help)
   }
   return command
 }

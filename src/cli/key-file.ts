@@ -18,3 +18,9 @@ export function readKeyFile(file: string): string[] {
   }
   return keys
 }
+
+export function readPemFile(file: string): string {
+  const text = readText(file)
+  if (!text.includes('-----BEGIN ')) throw new ConfigError(file, 'is not in PEM format')
+  return text
+}

@@ -1,10 +1,37 @@
+import { ConfigError, reportingAs } from '../core/errors.js'
 import { pickCoreOptions } from '../core/options.js'
 import type { Options } from '../core/types.js'
-import { type ConfigFlags, importScheme, loadConfig } from './config.js'
+import { ANY_HOST, hostName, siteConfigs } from '../edge/site-configs.js'
+import { type ConfigFlags, importSchemes, loadConfig } from './config.js'
 
-/** Makes something from the core's options, wherever they were given. */
-export async function withLinkOptions<T>(flags: ConfigFlags, make: (options: Options) => T): Promise<T> {
-  const { config, blame } = loadConfig(flags)
-  const options = pickCoreOptions(await importScheme(config))
-  return blame(() => make(options))
+/**
+ * Makes something from the core's options, wherever they were given.
+ * A config file with several sites yields one for each, and the returned function picks by a URL's host.
+ */
+export async function withLinkOptions<T>(
+  flags: ConfigFlags,
+  make: (options: Options) => T,
+): Promise<(url: string) => T> {
+  const { config, overrides, blame } = loadConfig(flags)
+  const resolved = await importSchemes(config)
+  const sites = blame(() => siteConfigs(resolved))
+  const fromFlags = Object.fromEntries(overrides.map((name) => [name, resolved[name]]))
+  const made = new Map<string, T>()
+
+  const forSite = (name: string) => {
+    const rename = (option: string) => (config.sites ? `sites.${name}.${option}` : option)
+    const options = pickCoreOptions({ ...sites.get(name), ...fromFlags })
+    const result = made.get(name) ?? blame(() => reportingAs(rename, () => make(options)))
+    made.set(name, result)
+    return result
+  }
+
+  const [first = ANY_HOST] = sites.keys()
+  if (sites.size === 1) forSite(first)
+  return (url) => {
+    if (sites.size === 1) return forSite(first)
+    const host = URL.canParse(url) ? hostName(new URL(url).host) : ''
+    if (sites.has(host) || sites.has(ANY_HOST)) return forSite(sites.has(host) ? host : ANY_HOST)
+    throw new ConfigError('url', `must be absolute, on one of the sites ${[...sites.keys()].join(', ')}`)
+  }
 }

@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander'
 import { ConfigError } from '../core/errors.js'
 import { addKeygen } from './commands/keygen.js'
 import { addSchemes } from './commands/schemes.js'
+import { addServe } from './commands/serve.js'
 import { addSign } from './commands/sign.js'
 import { addVerify } from './commands/verify.js'
 import { complain, EXIT } from './io.js'
@@ -18,7 +19,7 @@ const program = new Command('edgeseal')
   .configureOutput({ outputError: (message, write) => write(message.replace(/(unknown option '[^=']*)=.*'/, "$1'")) })
   .exitOverride()
 
-for (const add of [addSign, addVerify, addSchemes, addKeygen]) add(program)
+for (const add of [addSign, addVerify, addServe, addSchemes, addKeygen]) add(program)
 
 // The reader has gone, as with `| head`.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -41,11 +41,11 @@ function signOne(signer: Signer, url: string, options: SignOptions, flags: SignF
 }
 
 async function sign(argument: string | undefined, flags: SignFlags): Promise<void> {
-  const signer = await withLinkOptions(flags, createSigner)
+  const signerFor = await withLinkOptions(flags, createSigner)
   const options = signOptions(flags)
   for await (const { url, line } of urlsFrom(argument)) {
     try {
-      await print(signOne(signer, url, options, flags))
+      await print(signOne(signerFor(url), url, options, flags))
     } catch (error) {
       if (!(error instanceof ConfigError) || error.option !== 'url' || line === undefined) throw error
       complain(`line ${line}: ${error.message}`)

@@ -21,11 +21,11 @@ function describe(verdict: Verdict): string {
 }
 
 async function verify(argument: string | undefined, flags: ConfigFlags & RequestFlags): Promise<void> {
-  const verifier = await withLinkOptions(flags, createVerifier)
+  const verifierFor = await withLinkOptions(flags, createVerifier)
   const now = parseTimeFlag('--now', flags.now)
   const details = requestDetails(flags)
   for await (const { url } of urlsFrom(argument)) {
-    const verdict = verifier.verify({ ...details, url: withoutFragment(url) }, { now })
+    const verdict = verifierFor(url).verify({ ...details, url: withoutFragment(url) }, { now })
     if (!verdict.ok) process.exitCode = EXIT.refused
     await print(flags.json ? JSON.stringify(verdict) : describe(verdict))
   }
