@@ -7,6 +7,7 @@ import { isBareHost } from '../core/target.js'
 import { watch } from './access-log.js'
 import { authorise } from './auth-only.js'
 import { Cache } from './cache/cache.js'
+import { RedisStore } from './cache/redis/store.js'
 import { MemoryStore } from './cache/store.js'
 import { compileServer, type EdgeConfig } from './config.js'
 import { Metrics, type MetricsSnapshot } from './metrics.js'
@@ -61,7 +62,10 @@ export function createEdge(config: EdgeConfig): Edge {
     sites.all.find(({ name, fingerprint }) => name === site.name && fingerprint === site.fingerprint) ?? site
   const origin = new OriginClient(latest, (site) => metrics.countPull(site.name))
   const memory = new MemoryStore(settings.cacheSize)
-  const cache = new Cache(memory, origin, settings)
+  const redis = settings.redis
+    ? new RedisStore(settings.redis, memory, logger, (prefix) => cache.withdraw(prefix))
+    : undefined
+  const cache: Cache = new Cache(redis ?? memory, origin, settings)
 
   app.decorateRequest(VISIT, null)
   app.addHook('onRequest', (request: EdgeRequest, reply, done) => {
@@ -101,7 +105,11 @@ export function createEdge(config: EdgeConfig): Edge {
   app.addContentTypeParser('*', (_request, _body, done) => done(null))
 
   closeIdleWhileDraining(app)
-  app.addHook('onClose', () => origin.close())
+  app.addHook('onReady', async () => redis?.start())
+  app.addHook('onClose', async () => {
+    redis?.close()
+    await origin.close()
+  })
 
   return Object.assign(app, {
     reload(next: EdgeConfig) {
@@ -113,6 +121,6 @@ export function createEdge(config: EdgeConfig): Edge {
       const counts = await Promise.all(resolvePurge(sites, request).map((prefix) => cache.purge(prefix)))
       return counts.reduce((sum, count) => sum + count, 0)
     },
-    metrics: () => metrics.snapshot({ cacheBytes: memory.bytes, redisUp: undefined }),
+    metrics: () => metrics.snapshot({ cacheBytes: memory.bytes, redisUp: redis?.isUp }),
   })
 }

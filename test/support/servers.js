@@ -24,3 +24,9 @@ export async function startNginx(port, http) {
   await untilListening(port)
   return `http://127.0.0.1:${port}`
 }
+
+export async function startRedis(port) {
+  const running = start('redis-server', ['--port', `${port}`, '--bind', '127.0.0.1', '--save', '', '--dir', folder()])
+  await running.until(/Ready to accept/)
+  return running
+}

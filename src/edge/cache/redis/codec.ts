@@ -1,0 +1,48 @@
+import { hash } from 'node:crypto'
+import { crc32 } from 'node:zlib'
+import { makeEntry } from '../entry.js'
+import { type Item, isEntry, isVariants } from '../store.js'
+
+/** A change to anything in this file, or to `EntryData`, needs a new version here and a way to read the old one. */
+export const PREFIX = 'edgeseal:v1:'
+
+/** The query is hashed: on an exempt file it may hold a token. The path stays readable, for purges by prefix. */
+export function redisKey(key: string): string {
+  return PREFIX + key.replace(/\?[^ ]*/, (query) => `?${hash('sha256', query, 'base64url')}`)
+}
+
+// A value is a CRC-32 of the key and the rest, the length of some JSON, that JSON, and a body. A slice has no JSON.
+const HEAD_LENGTH = 8
+
+export function encodeItem(key: string, item: Item): Buffer {
+  let json = ''
+  let body: Buffer | undefined
+  if (isEntry(item)) {
+    json = JSON.stringify({ ...item, head: undefined, body: undefined, inline: item.body !== undefined })
+    body = item.body
+  } else if (isVariants(item)) {
+    json = JSON.stringify(item)
+  } else {
+    body = item
+  }
+  const value = Buffer.concat([Buffer.alloc(HEAD_LENGTH), Buffer.from(json), body ?? Buffer.alloc(0)])
+  value.writeUInt32BE(Buffer.byteLength(json), 4)
+  value.writeUInt32BE(crc32(value.subarray(4), crc32(key)), 0)
+  return value
+}
+
+/** `undefined` for a value that is damaged, or that belongs under another key. */
+export function decodeItem(key: string, value: Buffer): Item | undefined {
+  if (value.length < HEAD_LENGTH || value.readUInt32BE(0) !== crc32(value.subarray(4), crc32(key))) return undefined
+  const bodyStart = HEAD_LENGTH + value.readUInt32BE(4)
+  try {
+    // A copy, since the value may be a view of a much larger network buffer.
+    const body = Buffer.allocUnsafeSlow(value.length - bodyStart)
+    value.copy(body, 0, bodyStart)
+    if (bodyStart === HEAD_LENGTH) return body
+    const data = JSON.parse(value.toString('utf8', HEAD_LENGTH, bodyStart))
+    return Array.isArray(data.vary) ? { vary: data.vary } : makeEntry(data, data.inline ? body : undefined)
+  } catch {
+    return undefined
+  }
+}
