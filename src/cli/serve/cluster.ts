@@ -58,7 +58,11 @@ class WorkerHandle {
 }
 
 export async function runWorkers(first: Plan, logger: Logger): Promise<Runner> {
-  cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] })
+  cluster.setupPrimary({
+    exec: fileURLToPath(new URL('worker.js', import.meta.url)),
+    args: [],
+    serialization: 'advanced',
+  })
   const handles = new Set<WorkerHandle>()
   let plan = first
   let replaces = false
