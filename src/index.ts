@@ -13,3 +13,5 @@ export type {
 export { createSigner, type Signer } from './core/signer.js'
 export type * from './core/types.js'
 export { createVerifier, type Verifier } from './core/verifier.js'
+export { explain } from './explain/index.js'
+export type { ExplainedTime, Explanation, Hint, HintCode } from './explain/types.js'

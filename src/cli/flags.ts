@@ -70,9 +70,11 @@ export const ALL_FLAGS: Flags = { ...CORE_FLAGS, ...SITE_FLAGS, ...SERVER_FLAGS,
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
+export const flagName = (option: string): string => `--${option.replace(/[A-Z]/g, '-$&').toLowerCase()}`
+
 export function addFlags(command: Command, flags: Flags): Command {
   for (const [name, [kind, argument, help]] of Object.entries(flags)) {
-    const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`
+    const flag = flagName(name)
     const value = kind === 'boolean' ? `[${argument}]` : `<${argument}>`
     command.option(argument ? `${flag} ${value}` : flag, help)
   }

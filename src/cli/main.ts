@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { ConfigError } from '../core/errors.js'
+import { addExplain } from './commands/explain.js'
 import { addKeygen } from './commands/keygen.js'
 import { addSchemes } from './commands/schemes.js'
 import { addServe } from './commands/serve.js'
@@ -19,7 +20,7 @@ const program = new Command('edgeseal')
   .configureOutput({ outputError: (message, write) => write(message.replace(/(unknown option '[^=']*)=.*'/, "$1'")) })
   .exitOverride()
 
-for (const add of [addSign, addVerify, addServe, addSchemes, addKeygen]) add(program)
+for (const add of [addSign, addVerify, addExplain, addServe, addSchemes, addKeygen]) add(program)
 
 // The reader has gone, as with `| head`.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

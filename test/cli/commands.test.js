@@ -73,7 +73,7 @@ it.each([
   expect(stderr).not.toMatch(new RegExp(`${KEY}|\\n +at `))
 })
 
-it.each(['sign', 'verify', 'schemes', 'keygen'])('has help for %s', (command) => {
+it.each(['sign', 'verify', 'explain', 'schemes', 'keygen'])('has help for %s', (command) => {
   expect(cli([command, '--help'])).toMatchObject({ status: 0, stdout: expect.stringContaining('--json') })
 })
 

@@ -7,6 +7,7 @@ import { type PurgeRequest, resolvePurge } from '../purge.js'
 import { HTTP_LIMITS, quietOptions } from '../server.js'
 import type { Sites } from '../site.js'
 import { type AdminAccess, denial } from './access.js'
+import { addCalculator } from './calculator.js'
 
 /** The edge that is being administered. */
 export interface Administered {
@@ -73,5 +74,6 @@ export function createAdmin(edge: Administered, access: AdminAccess, logger: Log
     }
   })
 
+  addCalculator(app, edge)
   return app
 }

@@ -1,0 +1,88 @@
+import type { Command } from 'commander'
+import type { Key, Options, RequestDetails } from '../../core/types.js'
+import { createVerifier } from '../../core/verifier.js'
+import { type Candidate, identify } from '../../explain/identify.js'
+import { explain } from '../../explain/index.js'
+import { rowsOf } from '../../explain/rows.js'
+import type { Explanation } from '../../explain/types.js'
+import { type ConfigFlags, loadConfig } from '../config.js'
+import { addCoreFlags, flagName } from '../flags.js'
+import {
+  addRequestFlags,
+  EXIT,
+  parseTimeFlag,
+  print,
+  type RequestFlags,
+  requestDetails,
+  withoutFragment,
+} from '../io.js'
+import { withLinkOptions } from '../link-options.js'
+import { printable } from '../text.js'
+
+const printLines = (lines: string[]) => print(lines.map(printable).join('\n'))
+
+function explanationLines(explanation: Explanation): string[] {
+  const { verdict, summary, hints } = explanation
+  const rows = rowsOf(explanation)
+  const width = Math.max(...rows.map(([label]) => label.length)) + 2
+  return [
+    `${verdict.ok ? 'Accepted' : `Refused (${verdict.reason})`}. ${summary}`,
+    ...(hints.length > 0 ? ['', ...hints.map(({ code, message }) => `  ${code}: ${message}`)] : []),
+    '',
+    ...rows.map(([label, value]) => `  ${label.padEnd(width)}${value}`),
+  ]
+}
+
+function candidateLines(candidates: Candidate[]): string[] {
+  if (candidates.length === 0)
+    return ['No preset has this shape under its default parameter names. Give --scheme to look further.']
+  const lines = candidates.map(({ scheme, options, genuine, verdict }) => {
+    const flags = [
+      `--scheme ${scheme}`,
+      ...Object.entries(options).map(([name, value]) => `${flagName(name)} ${value}`),
+    ].join(' ')
+    if (genuine === null) return `  ${flags}`
+    const outcome = verdict?.ok === false ? `the signature is right, but the link is ${verdict.reason}` : 'verifies'
+    return `  ${flags.padEnd(24)}  ${genuine ? outcome : 'does not verify'}`
+  })
+  return ['The link has the shape of:', ...lines, '', 'Give one of these and --key for the details.']
+}
+
+async function listCandidates(
+  request: RequestDetails,
+  keys: Key[],
+  now: number | undefined,
+  json?: boolean,
+): Promise<boolean> {
+  const candidates = identify(request, keys, now)
+  await (json ? print(JSON.stringify({ candidates })) : printLines(candidateLines(candidates)))
+  return candidates.some(({ verdict }) => keys.length === 0 || verdict?.ok)
+}
+
+function checked(options: Options): Options {
+  createVerifier(options)
+  return options
+}
+
+async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Promise<void> {
+  const request = { ...requestDetails(flags), url: withoutFragment(url) }
+  const now = parseTimeFlag('--now', flags.now)
+  const { config } = loadConfig(flags)
+  if (config.scheme === undefined && config.sites === undefined) {
+    const found = await listCandidates(request, (config.keys ?? []) as Key[], now, flags.json)
+    process.exitCode = found ? EXIT.accepted : EXIT.refused
+    return
+  }
+  const optionsFor = await withLinkOptions(flags, checked)
+  const explanation = explain(request, optionsFor(url), { now })
+  process.exitCode = explanation.verdict.ok ? EXIT.accepted : EXIT.refused
+  await (flags.json ? print(JSON.stringify(explanation)) : printLines(explanationLines(explanation)))
+}
+
+export function addExplain(program: Command): void {
+  const command = program
+    .command('explain')
+    .description('say why a link passes or is refused; without --scheme, which presets fit it')
+    .argument('<url>', 'a signed URL or path')
+  addCoreFlags(addRequestFlags(command)).action(explainLink)
+}

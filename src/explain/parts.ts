@@ -1,0 +1,44 @@
+import type { Settings } from '../core/options.js'
+import { nameOf, pairsOf } from '../core/query.js'
+import { splitTarget } from '../core/target.js'
+import type { Explanation } from './types.js'
+
+export interface UrlPart {
+  readonly text: string
+  readonly role: 'host' | 'path' | 'query' | 'token' | 'time' | 'signature'
+}
+
+/** Cuts a URL into pieces that join up to it again, each with its role. */
+export function partsOf(url: string, { scheme, params }: Settings, { fields, received }: Explanation): UrlPart[] {
+  const time =
+    fields.time ?? fields.expires ?? fields.Expires ?? fields.exp ?? fields.Policy?.match(/EpochTime":(\d+)/)?.[1]
+  const around = (part: UrlPart, text: string | null | undefined, role: UrlPart['role']): UrlPart[] => {
+    const at = part.role === 'token' && text ? part.text.toLowerCase().indexOf(text.toLowerCase()) : -1
+    if (at === -1 || !text) return [part]
+    const end = at + text.length
+    return [
+      { ...part, text: part.text.slice(0, at) },
+      { text: part.text.slice(at, end), role },
+      { ...part, text: part.text.slice(end) },
+    ]
+  }
+
+  const { origin, query } = splitTarget(url)
+  const path = url.slice(origin.length, url.length - query.length)
+  const tokenLength = scheme.pathTokenLength?.(path) ?? 0
+  const parts: UrlPart[] = [
+    { text: origin, role: 'host' },
+    { text: path.slice(0, tokenLength), role: 'token' },
+    { text: path.slice(tokenLength), role: 'path' },
+    ...pairsOf(query).map(
+      (pair, index): UrlPart => ({
+        text: (index === 0 ? '?' : '&') + pair,
+        role: params.includes(nameOf(pair)) ? 'token' : 'query',
+      }),
+    ),
+  ]
+  return parts
+    .flatMap((part) => around(part, received, 'signature'))
+    .flatMap((part) => around(part, time, 'time'))
+    .filter(({ text }) => text !== '')
+}
