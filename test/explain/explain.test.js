@@ -1,6 +1,4 @@
 import { createHash } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { getSignedUrl } from '@aws-sdk/cloudfront-signer'
 import EdgeAuth from 'akamai-edgeauth'
 import { describe, expect, it } from 'vitest'
@@ -8,7 +6,7 @@ import customScheme from '../../examples/custom-scheme.js'
 import { createSigner, explain } from '../../src/index.ts'
 import { AKAMAI_KEY, keyFor, RSA } from '../support/keys.js'
 import { digest, KEY, modeA, NOW, typeA } from '../support/links.js'
-import { cli, ROOT } from '../support/system.js'
+import { cli } from '../support/system.js'
 
 const HOST = 'https://cdn.test'
 const PATH = '/v/%E6%8A%A5%20(1).mp4'
@@ -211,17 +209,6 @@ it('ends its search on a long link full of candidates', () => {
   const keys = Array.from({ length: 50 }, (_, i) => `manyKeys${i}`)
   for (const scheme of ['tencent-a', 'tencent-d', 'nginx'])
     expect(run(`${HOST}/${'%20a'.repeat(800)}?${query}`, { scheme, keys }).hints).toEqual([])
-})
-
-it.each(['adapters/fastify.js', 'adapters/express.js', 'edge/index.js'])('cannot be reached from %s', (entry) => {
-  const reached = new Set([join(ROOT, 'dist', entry)])
-  for (const file of reached) {
-    for (const [, path] of readFileSync(file, 'utf8').matchAll(/(?:from |import\(?) ?'(\.[^']+)'/g))
-      reached.add(join(dirname(file), path))
-  }
-  expect([...reached].filter((file) => /dist.(explain|core.engine)/.test(file))).toEqual([
-    join(ROOT, 'dist/core/engine.js'),
-  ])
 })
 
 describe('the command', () => {

@@ -68,8 +68,7 @@ function showTimeline(life: Life | null): void {
 
   const text = (time: number) => `${new Date(time * 1000).toISOString().slice(0, -5).replace('T', ' ')} UTC`
   const ends = [from === null ? 'no start' : `from ${text(from)}`, until === null ? 'no end' : `until ${text(until)}`]
-  byId('from').textContent = ends[0] ?? ''
-  byId('until').textContent = ends[1] ?? ''
+  byId('ends').textContent = ends.join(', ')
   byId('timeline').setAttribute('aria-label', `Validity: ${ends.join(', ')}. Now is ${text(now)}.`)
 }
 

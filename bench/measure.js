@@ -1,0 +1,46 @@
+export const KEY = 'k3yForBenchmarks01'
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
+
+/** A string as an HTTP parser delivers it, not the rope that concatenation leaves. */
+export const flat = (text) => Buffer.from(text, 'latin1').toString('latin1')
+
+/**
+ * Measures every contender once in each round, in an order that flips, so that drift falls on all of them alike.
+ * The first round warms up and is dropped.
+ */
+export async function rounds(count, contenders) {
+  const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]))
+  for (let round = 0; round <= count; round++) {
+    const order = round % 2 ? Object.entries(contenders) : Object.entries(contenders).reverse()
+    for (const [name, measure] of order) {
+      const value = await measure()
+      if (round > 0) samples[name].push(value)
+    }
+  }
+  return {
+    median: (name) => median(samples[name]),
+    /** The median of the rounds' own ratios, with their range. */
+    ratio(a, b) {
+      const ratios = samples[a].map((value, round) => value / samples[b][round])
+      return `${median(ratios).toFixed(2)} (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`
+    },
+  }
+}
+
+/** Nanoseconds for each input. `work` returns whether its result was right, so that none is optimised away or wrong. */
+export const timePerInput = (inputs, work) => () => {
+  let right = 0
+  const start = process.hrtime.bigint()
+  for (const input of inputs) if (work(input)) right++
+  const elapsed = Number(process.hrtime.bigint() - start)
+  if (right !== inputs.length) throw new Error(`${inputs.length - right} results were wrong`)
+  return elapsed / inputs.length
+}
+
+export function table(header, rows) {
+  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`)
+  console.log(`${lines.join('\n')}\n`)
+}
+
+export const whole = (value) => Math.round(value).toLocaleString('en-US')
