@@ -1,6 +1,6 @@
 export const KEY = 'k3yForBenchmarks01'
 
-export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
+const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
 
 /** A string as an HTTP parser delivers it, not the rope that concatenation leaves. */
 export const flat = (text) => Buffer.from(text, 'latin1').toString('latin1')
@@ -19,11 +19,11 @@ export async function rounds(count, contenders) {
     }
   }
   return {
-    median: (name) => median(samples[name]),
-    /** The median of the rounds' own ratios, with their range. */
+    median: (name) => quantile(samples[name], 0.5),
+    /** The median of the rounds' own ratios, with their quartiles. */
     ratio(a, b) {
       const ratios = samples[a].map((value, round) => value / samples[b][round])
-      return `${median(ratios).toFixed(2)} (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`
+      return `${quantile(ratios, 0.5).toFixed(2)} (${quantile(ratios, 0.25).toFixed(2)} to ${quantile(ratios, 0.75).toFixed(2)})`
     },
   }
 }

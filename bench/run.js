@@ -28,7 +28,7 @@ for (const name of names) {
 }
 
 console.log(
-  `Node ${process.version}, ${cpus().length} cores, ${cpus()[0].model}. Ratios are medians, with the range over rounds.\n`,
+  `Node ${process.version}, ${cpus().length} cores, ${cpus()[0].model}. Ratios are medians, with quartiles in brackets.\n`,
 )
 for (const name of names) {
   const { status } = spawnSync(process.execPath, [fileURLToPath(new URL(`${name}.js`, import.meta.url))], {

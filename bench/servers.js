@@ -47,7 +47,7 @@ export async function startServer(commandFor) {
 let scripts = 0
 
 /** Returns a function that runs wrk on core 1, cycling through `links`, and gives its requests per second. */
-export function wrk(url, links, { seconds = 2, connections = 32, refused = false } = {}) {
+export function wrk(url, links, { seconds = 1, connections = 32, refused = false } = {}) {
   const script = join(SCRATCH, `${scripts++}.lua`)
   writeFileSync(`${script}.txt`, links.join('\n'))
   writeFileSync(

@@ -4,7 +4,7 @@ import { createSigner, createVerifier } from 'edgeseal'
 import { Signature } from 'signed'
 import { flat, KEY, rounds, table, timePerInput, whole } from './measure.js'
 
-const paths = Array.from({ length: 100_000 }, (_, i) => `/videos/2026/clip-${i}.mp4`)
+const paths = Array.from({ length: 20_000 }, (_, i) => `/videos/2026/clip-${i}.mp4`)
 const now = Math.floor(Date.now() / 1000)
 
 const peer = new Signature({ secret: KEY, ttl: 1800, hash: 'md5' })
@@ -32,7 +32,7 @@ for (const scheme of SCHEMES) {
   contenders[`${scheme} second key`] = timePerInput(links, (link) => twoKeys.verify(link).keyIndex === 1)
 }
 
-const result = await rounds(15, contenders)
+const result = await rounds(101, contenders)
 const row = (label, cell) => [label, ...SCHEMES.map(cell)]
 console.log(`signed: ${whole(result.median('signed'))} ns; bare MD5: ${whole(result.median('md5'))} ns\n`)
 table(

@@ -30,9 +30,9 @@ export function findKey(scheme: Scheme, token: Token, keys: KeyRing): number {
   let index = 0
   for (const key of keys) {
     if (key.id === token.keyId) {
-      const holds = scheme.signature
-        ? equalInConstantTime(scheme.signature(token, key.value), token.signature)
-        : scheme.checkSignature?.(token, key.value) === true
+      const holds = scheme.checkSignature
+        ? scheme.checkSignature(token, key.value) === true
+        : equalInConstantTime(scheme.signature?.(token, key.value) ?? '', token.signature)
       if (holds) return index
     }
     index++

@@ -32,18 +32,21 @@ export function splitQuery(query: string, names: readonly string[]): SplitQuery 
 
   let rest = ''
   let doubtful = false
+  let equals = 0
   for (let start = 1; start <= query.length; ) {
     let end = query.indexOf('&', start)
     if (end === -1) end = query.length
-    const pair = query.slice(start, end)
-    const name = nameOf(pair)
-    const decoded = decodeName(name)
-    const index = names.indexOf(decoded)
+    // The search for '=' may run past this pair, so its result is kept until the scan catches up.
+    if (equals !== -1 && equals < start) equals = query.indexOf('=', start)
+    const nameEnd = equals === -1 || equals > end ? end : equals
+    const name = query.slice(start, nameEnd)
+    const plain = names.indexOf(name)
+    const index = plain === -1 && name.includes('%') ? names.indexOf(decodeName(name)) : plain
     if (index === -1) {
-      rest += (rest === '' ? '?' : '&') + pair
+      rest += (rest === '' ? '?' : '&') + query.slice(start, end)
     } else {
-      if (values[index] !== undefined || decoded !== name) doubtful = true
-      values[index] = pair.slice(name.length + 1)
+      if (values[index] !== undefined || plain === -1) doubtful = true
+      values[index] = query.slice(nameEnd + 1, end)
     }
     start = end + 1
   }

@@ -102,9 +102,9 @@ export interface Scheme<T extends Token = Token, K = unknown> {
   /** Checks and parses a key, once. Throw a `ConfigError` for a bad one. Default: the text itself. */
   importKey?(key: string, use: 'verify' | 'sign'): K
   read(request: SchemeRequest): T | 'missing' | 'malformed'
-  /** The signature that `key` gives this token. A scheme has either this or `checkSignature`. */
+  /** The signature that `key` gives this token. A scheme needs this or `checkSignature`. */
   signature?(token: T, key: K): string
-  /** For public-key schemes, which cannot compute the signature. */
+  /** Decides in place of `signature`, as a public-key scheme must. It has to take constant time by itself. */
   checkSignature?(token: T, key: K): boolean
   /** Conditions that may be read only once the signature holds. */
   grant?(token: T, request: SchemeRequest): Grant | 'malformed'

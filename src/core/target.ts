@@ -6,6 +6,8 @@ const ORIGIN = new RegExp(`^https?://${HOST}(?=[/?]|$)`, 'i')
 /** Anything but printable ASCII, and `#`, where some parsers stop reading and others do not. */
 const FORBIDDEN = /[^!"$-~]/
 const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:[/\\]|%2f|%5c|$)/i
+/** Most targets look like this, which rules out both of the above in one pass. */
+const PLAIN = /^(?:\/\w+(?:[.-]\w+)*)+(?:\?[$-~]*)?$/
 
 export interface Target {
   /** Empty unless the target was an absolute URL. */
@@ -25,9 +27,10 @@ export function splitTarget(url: string): Target {
 
 /** The parts of a well-formed target, or `undefined`. */
 export function parseTarget(url: unknown): Target | undefined {
-  if (typeof url !== 'string' || url.length > MAX_TARGET_LENGTH || FORBIDDEN.test(url)) return undefined
+  if (typeof url !== 'string' || url.length > MAX_TARGET_LENGTH) return undefined
   const target = splitTarget(url)
-  return target.path.charCodeAt(0) === 47 && !hasDotSegment(target.path) ? target : undefined
+  if (PLAIN.test(url)) return target
+  return FORBIDDEN.test(url) || target.path.charCodeAt(0) !== 47 || hasDotSegment(target.path) ? undefined : target
 }
 
 export const hasDotSegment = (path: string): boolean => DOT_SEGMENT.test(path)

@@ -22,14 +22,14 @@ export function sendText(reply: FastifyReply, status: number, text: string): voi
   reply.code(status).header('cache-control', 'no-store').send(`${text}\n`)
 }
 
-/** Fastify's own request log, 404 and 400 all repeat the URL, and with it the token. */
-export function quietOptions(given: FastifyBaseLogger) {
-  // A parse error is logged with the bytes of the request.
-  const logger = given.child({}, { redact: { paths: ['err.rawPacket'], remove: true } })
+/**
+ * Fastify gets no logger of its own: its request log repeats the URL, token included, and costs listeners on every
+ * response. Its 400 repeats the URL too.
+ */
+export function quietOptions(logger: FastifyBaseLogger) {
   return {
-    loggerInstance: logger,
-    logController: new LogController({ disableRequestLogging: true }),
     childLoggerFactory: () => logger,
+    logController: new LogController({ disableRequestLogging: true }),
     requestTimeout: 30_000,
     frameworkErrors: (_error, _request, reply) => sendText(reply, 400, 'Bad request'),
   } satisfies FastifyServerOptions

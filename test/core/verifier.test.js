@@ -154,3 +154,9 @@ describe('redact', () => {
 
   it('cannot start a new log line', () => expect(make().redact('/a\r\nb\x1b')).toBe('/a%0D%0Ab%1B'))
 })
+
+it('takes exactly the hex digits for the shape of a digest', () => {
+  const expired = link('/a', { time: NOW - 61 }).slice(0, -1)
+  const printable = Array.from({ length: 94 }, (_, i) => String.fromCharCode(33 + i))
+  expect(printable.filter((last) => reasonOf(expired + last) === 'expired').join('')).toBe('0123456789ABCDEFabcdef')
+})

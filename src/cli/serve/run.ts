@@ -65,10 +65,11 @@ export async function serve(flags: ConfigFlags): Promise<void> {
   if (plan.admin) {
     const { createAdmin } = await import('../../edge/admin/index.js')
     admin = createAdmin({ ...runner, sites: () => sites, isDraining: () => draining }, plan.admin, logger)
-    await listen(admin, 'adminPort', plan.admin).catch(async (error) => {
+    const url = await listen(admin, 'adminPort', plan.admin).catch(async (error) => {
       await runner.drain()
       throw error
     })
+    logger.info(`admin listening at ${url}`)
   }
   logger.info({ url: runner.url, sites: sites.all.map(({ name }) => name), workers: plan.workers }, 'ready')
   started()

@@ -28,11 +28,7 @@ export async function listen(
   { host, port }: { host: string; port: number },
 ): Promise<string> {
   try {
-    return await app.listen({
-      host,
-      port,
-      listenTextResolver: (url) => `${option === 'port' ? 'edge' : 'admin'} listening at ${url}`,
-    })
+    return await app.listen({ host, port })
   } catch (error) {
     await app.close()
     const problem = LISTEN_PROBLEMS[codeOf(error)] ?? `cannot be listened on (${codeOf(error)}); check the host`
@@ -42,8 +38,10 @@ export async function listen(
 
 export async function runHere(plan: Plan, logger: Logger): Promise<Runner> {
   const edge = createEdge({ ...(await importSchemes(plan.edge)), logger })
+  const url = await listen(edge, 'port', plan)
+  logger.info(`edge listening at ${url}`)
   return {
-    url: await listen(edge, 'port', plan),
+    url,
     reload: async (config) => edge.reload(await importSchemes(config)),
     purge: (request) => edge.purge(request),
     metrics: async () => [edge.metrics()],

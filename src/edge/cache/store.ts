@@ -61,7 +61,10 @@ export class MemoryStore implements Store {
 
   /** Returns how many of the dropped items were entries. */
   drop(unwanted: (key: string, item: Item) => boolean): number {
-    const dropped = [...this.items.entries()].filter(([key, item]) => unwanted(key, item))
+    const dropped: [string, Item][] = []
+    this.items.forEach((item, key) => {
+      if (unwanted(key, item)) dropped.push([key, item])
+    })
     for (const [key] of dropped) this.items.delete(key)
     return dropped.filter(([, item]) => isEntry(item)).length
   }

@@ -3,9 +3,9 @@ import { ConfigError } from '../../core/errors.js'
 import type { Scheme, SchemeSignOptions, Token } from '../../core/scheme.js'
 import { formatTime, parseTime } from '../../core/time.js'
 import { deadlineOf, generateHexKey, KEY_MASK, type Preset } from '../preset.js'
-import { fillTemplate } from '../template.js'
 import { compileFormat, type Format, optionsOf, type TimestampRow } from './format.js'
 import { PLACEMENTS } from './layouts.js'
+import { isMd5Of } from './md5.js'
 
 interface TimestampToken extends Token {
   readonly path: string
@@ -36,10 +36,24 @@ function randAndUid({ randRule }: TimestampRow, options: SchemeSignOptions): str
   return `-${rand}-${uid}`
 }
 
+/** Not the general `fillTemplate`, whose look-up of fields by name would cost a quarter as much as the hash. */
+function compileText(template: Format['template']): (path: string, time: string, key: string) => string {
+  const fields = template.map((part) => ['path', 'time', 'key'].indexOf(part as string))
+  const texts = template.map((part) => (typeof part === 'string' ? '' : part.text))
+  return (path, time, key) => {
+    let text = ''
+    for (let i = 0; i < fields.length; i++) {
+      const field = fields[i]
+      text += field === 0 ? path : field === 1 ? time : field === 2 ? key : texts[i]
+    }
+    return text
+  }
+}
+
 function createScheme(format: Format): Scheme<TimestampToken, string> {
   const { row, template, timeFormat, utcOffset, algorithm } = format
   const { from, to } = format.window
-  const textOf = (path: string, time: string, key: string) => fillTemplate(template, { path, time, key })
+  const textOf = compileText(template)
 
   const placement = PLACEMENTS[row.layout](format, (stamp, digest, path): TimestampToken | 'malformed' => {
     const time = parseTime(stamp, timeFormat, utcOffset)
@@ -61,6 +75,8 @@ function createScheme(format: Format): Scheme<TimestampToken, string> {
     pathTokenLength: placement.pathTokenLength,
     read: placement.read,
     signature: (token, key) => hash(algorithm, textOf(token.path, token.stamp, key)),
+    checkSignature:
+      algorithm === 'md5' ? (token, key) => isMd5Of(textOf(token.path, token.stamp, key), token.signature) : undefined,
 
     importKey(key) {
       if (!row.keyRule || row.keyRule.pattern.test(key)) return key
