@@ -48,7 +48,9 @@ export function addGuardHook(
     guard.removeQueryToken(raw, request.query, verdict)
     if (verdict.ok) return done()
 
-    if (logsRefusals) request.log.warn(...guard.logLine(verdict, url, request.method))
+    // A level that is off is a function called noop, in pino and without a logger. Nothing need be redacted for it.
+    if (logsRefusals && request.log.warn.name !== 'noop')
+      request.log.warn(...guard.logLine(verdict, url, request.method))
     if (!guard.enforces) return done()
     if (!guard.onReject) return refuse(guard, verdict, reply)
     // done() without an error would go on to the route.

@@ -11,10 +11,20 @@ const PLACEHOLDER = /\ue000(\w+)\ue001/g
 /** Spaces are part of what these sign, and in a template `${uri}` is nginx's own variable. */
 const VERBATIM = /(^|\.)(template|salt)$/
 
+function orFail<T>(option: string, problem: string, action: () => T): T {
+  try {
+    return action()
+  } catch {
+    throw new ConfigError(option, problem)
+  }
+}
+
 function parse(text: string): unknown {
   const lineCounter = new LineCounter()
   // The failsafe schema keeps every scalar as text, so that a key such as 012345 or 1e5000 survives.
-  const document = parseDocument(text, { schema: 'failsafe', customTags: ['null'], merge: true, lineCounter })
+  const document = orFail('top level', 'is nested too deeply to read; check the colons and brackets', () =>
+    parseDocument(text, { schema: 'failsafe', customTags: ['null'], merge: true, stringKeys: true, lineCounter }),
+  )
   const [fault] = [...document.errors, ...document.warnings]
   if (fault) {
     // The parser's own message quotes the line, which may hold a key.
@@ -22,11 +32,7 @@ function parse(text: string): unknown {
     const fix = 'check the indentation and brackets, and put quotes around values with symbols'
     throw new ConfigError(`line ${lineCounter.linePos(fault.pos[0]).line}`, `is not YAML or JSON (${problem}); ${fix}`)
   }
-  try {
-    return document.toJS()
-  } catch {
-    throw new ConfigError('an alias', 'cannot be resolved; put quotes around a value that starts with *')
-  }
+  return orFail('an alias', 'cannot be resolved; put quotes around a value that starts with *', () => document.toJS())
 }
 
 function expandText(text: string, option: string, env: NodeJS.ProcessEnv): string {

@@ -1,9 +1,14 @@
 import { ConfigError } from './errors.js'
 import { hasDotSegment } from './target.js'
 
+const ESCAPES = Array.from({ length: 256 }, (_, byte) => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`)
+
 /** Escapes every UTF-8 byte of `text`. */
 export function percentEncode(text: string): string {
-  return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&')
+  if (text.length === 1 && text < '\x80') return ESCAPES[text.charCodeAt(0)] as string
+  let escaped = ''
+  for (const byte of Buffer.from(text)) escaped += ESCAPES[byte]
+  return escaped
 }
 
 /**

@@ -1,3 +1,4 @@
+import { percentEncode } from '../core/encode.js'
 import { IS_EPOCH } from './preset.js'
 
 /** In the order that a token has them. */
@@ -28,5 +29,5 @@ export function joinFields(fields: Fields): string {
 
 /** Lower-case escapes for all but letters, digits and `_.!()-`. The vendor's SDKs differ; this is the Node one's set. */
 export function escapeEarly(text: string): string {
-  return text.replace(/[^\w.!()-]+/g, (run) => Buffer.from(run).toString('hex').replace(/../g, '%$&'))
+  return text.replace(/[^\w.!()-]/gu, (character) => percentEncode(character).toLowerCase())
 }

@@ -53,6 +53,13 @@ it("leaves nginx's own ${variables} in a template", () => {
   expect(load("template: '${uri}x $key '").template).toBe('${uri}x $key ')
 })
 
+it('merges anchors', () => {
+  expect(load('sites:\n  a: &a { validity: 5 }\n  b: { <<: *a, keys: k }').sites.b).toEqual({
+    validity: '5',
+    keys: ['k'],
+  })
+})
+
 it('reads key files beside the config file', () => {
   const files = { a: 'first', b: 'second' }
   expect(load('keyFile: a', { files }).keys).toEqual(['first'])
@@ -78,10 +85,12 @@ it.each([
   ['keys: ${EDGESEAL_TEST_UNSET}', /edge.yaml: keys: .*EDGESEAL_TEST_UNSET is not set/],
   ['keyFile: nowhere', /nowhere: no such file/],
   ['keyFile: commented', /commented: has a line that starts with #/],
+  [`keys: {{ ${KEY} }}`, /edge.yaml: line 1: .*non string key/],
+  [`${'a: '.repeat(5000)}\nb: c`, /edge.yaml: (top level|line 1)/],
   ['version: 2', /edge.yaml: version/],
   ['', /edge.yaml: top level/],
   [Buffer.from('keys: \xb1\xa8', 'latin1'), /edge.yaml: is not UTF-8/],
-])('explains the fault in %j without a stack trace or the key', (content, message) => {
+])('explains fault %# without a stack trace or the key', (content, message) => {
   const cwd = folder({ 'edge.yaml': content, commented: `# production\n${KEY}` })
   const { status, stderr } = cli(['verify', typeA('/a'), '--config', 'edge.yaml'], { cwd })
   expect([status, stderr]).toEqual([2, expect.stringMatching(message)])

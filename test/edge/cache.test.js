@@ -1,6 +1,7 @@
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { cacheOf, chain, gate, sendFile, startEdge, startOrigin } from '../support/edge.js'
+import { cacheOf, chain, gate, startEdge, startOrigin } from '../support/edge.js'
+import { sendFile } from '../support/files.js'
 import { send } from '../support/http.js'
 import { digestIn, KEY, typeA, unixNow } from '../support/links.js'
 import { eventually } from '../support/system.js'
