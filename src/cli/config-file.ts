@@ -51,6 +51,10 @@ function expand(value: unknown, option: string, env: NodeJS.ProcessEnv, depth = 
   if (depth > MAX_DEPTH) throw new ConfigError(option, 'is nested too deeply; does an alias refer to itself?')
   if (typeof value === 'string') return expandText(value, option, env)
   if (Array.isArray(value)) return value.map((item, index) => expand(item, `${option}[${index}]`, env, depth + 1))
+  // Falling back on a default would hide a value that a template failed to fill in. A site may go by the defaults alone.
+  if (value === null && option !== '' && !(depth === 2 && option.startsWith('sites.'))) {
+    throw new ConfigError(option, 'has no value; give it one, or remove it')
+  }
   if (!isRecord(value)) return value ?? undefined
   const members = Object.entries(value).map(([written, member]) => {
     const name = expandText(written, option, env)

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { createVerifier } from '../../src/index.ts'
 import { KEY, modeA, NOW, typeA } from '../support/links.js'
-import { CLI, cli, start } from '../support/system.js'
+import { CLI, cli, folder, start } from '../support/system.js'
 
 const FLAGS = ['--scheme', 'tencent-a', '--key', KEY, '--now', `${NOW}`]
 const link = (url, options) => typeA(url, { time: NOW, ...options })
@@ -86,4 +86,16 @@ it('makes a fresh key that the scheme takes', () => {
   const keys = [cli(['keygen']).stdout.trim(), JSON.parse(cli(['keygen', '--json']).stdout).key]
   expect(keys[0]).not.toBe(keys[1])
   expect(createVerifier({ scheme: 'tencent-a', keys }).verify(typeA('/a', { key: keys[1] })).keyIndex).toBe(1)
+})
+
+it.each([
+  ['google', ['--key-id', 'k1'], ['--cookies', '--prefix', '/v/']],
+  ['cloudfront', ['--key-id', 'K1'], ['--cookies', '--resource', 'https://h/v/*', '--ip', '192.0.2.0/24']],
+  ['akamai', ['--carrier', 'header'], ['--headers', '--acl', '/v/*']],
+])('goes from keygen through sign to verify with %s', (scheme, options, signFlags) => {
+  const cwd = folder({ key: cli(['keygen', '--scheme', scheme]).stdout })
+  const flags = ['--scheme', scheme, '--key-file', 'key', ...options]
+  const header = cli(['sign', 'https://h/v/a', ...flags, ...signFlags], { cwd }).stdout.trim()
+  const verify = (url) => cli(['verify', url, ...flags, '--header', header, '--ip', '192.0.2.1'], { cwd }).stdout
+  expect([verify('https://h/v/b'), verify('https://h/w/b')]).toEqual(['accepted /v/b\n', 'refused not-covered\n'])
 })

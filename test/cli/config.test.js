@@ -87,6 +87,7 @@ it.each([
   ['keyFile: commented', /commented: has a line that starts with #/],
   [`keys: {{ ${KEY} }}`, /edge.yaml: line 1: .*non string key/],
   [`${'a: '.repeat(5000)}\nb: c`, /edge.yaml: (top level|line 1)/],
+  ['validity:', /edge.yaml: validity: has no value/],
   ['version: 2', /edge.yaml: version/],
   ['', /edge.yaml: top level/],
   [Buffer.from('keys: \xb1\xa8', 'latin1'), /edge.yaml: is not UTF-8/],

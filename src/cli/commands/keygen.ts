@@ -4,7 +4,9 @@ import { print } from '../io.js'
 
 async function keygen({ scheme = 'tencent-a', json }: { scheme?: string; json?: boolean }): Promise<void> {
   const generated = findPreset(scheme).generateKey()
-  await print(json ? JSON.stringify(generated) : Object.values(generated).join('').trimEnd())
+  await print(json ? JSON.stringify(generated) : generated.key.trimEnd())
+  // Apart, so that standard output is a key file as it stands.
+  if (generated.publicKey && !json) process.stderr.write(`The public key, for the CDN:\n${generated.publicKey}`)
 }
 
 export function addKeygen(program: Command): void {
