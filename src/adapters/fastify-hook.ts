@@ -31,7 +31,7 @@ export function addGuardHook(
     const raw: RawRequest = request.raw
 
     // The route was picked with the token still in the path, so it is the wrong one.
-    const tokenFree = guard.takePathToken(raw)
+    const tokenFree = guard.takePathToken(raw, true)
     if (tokenFree !== undefined) {
       raw.url = tokenFree
       reply.hijack()

@@ -96,22 +96,28 @@ export class Guard<Request = never, Reply = never> {
     return verdict.ok && !this.methods.includes(method ?? '') ? REFUSED['not-covered'] : verdict
   }
 
-  /** The URL without its path token; `undefined` if it has none, or if this request's was removed before. */
-  takePathToken(raw: RawRequest): string | undefined {
+  /**
+   * The current URL without the path token that it arrived with; `undefined` if there is none, or if it was taken before.
+   * `asReceived` also undoes the application's rewrites, for a caller that will have them applied again.
+   */
+  takePathToken(raw: RawRequest, asReceived = false): string | undefined {
     const { scheme } = this.engine.settings
     if (!scheme.pathTokenLength || raw[RECEIVED] !== undefined) return undefined
     const received = receivedUrl(raw)
-    const { origin, path, query } = splitTarget(received)
-    const length = scheme.pathTokenLength(path)
-    if (length === 0 || (raw.url !== received && !raw.url?.includes(path.slice(0, length)))) return undefined
+    const { path } = splitTarget(received)
+    const token = path.slice(0, scheme.pathTokenLength(path))
+    if (token === '' || (raw.url !== received && !raw.url?.includes(token))) return undefined
     raw[RECEIVED] = received
-    return origin + path.slice(length) + query
+    const url = asReceived ? received : (raw.url ?? '')
+    const at = url.indexOf(token, splitTarget(url).origin.length)
+    return url.slice(0, at) + url.slice(at + token.length)
   }
 
   /** Takes a query token out of `raw.url` and out of the query that the framework has already parsed. */
   removeQueryToken(raw: RawRequest, parsedQuery: unknown, verdict: Verdict): void {
     const { params } = this.engine.settings
-    if (params.length === 0 || (verdict.ok && verdict.exempt)) return
+    // Without a token, a parameter such as t is the application's own.
+    if (params.length === 0 || (verdict.ok ? verdict.exempt : verdict.reason === 'missing')) return
     const url = raw.url ?? ''
     const untouched = url === receivedUrl(raw) && url.charCodeAt(0) === 47
     raw.originalUrl ??= url

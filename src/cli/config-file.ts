@@ -58,6 +58,12 @@ function expand(value: unknown, option: string, env: NodeJS.ProcessEnv, depth = 
   if (!isRecord(value)) return value ?? undefined
   const members = Object.entries(value).map(([written, member]) => {
     const name = expandText(written, option, env)
+    // With a space or a colon missing, a key becomes a name, which an error would repeat.
+    if (/(^|\.)keys(\[\d+\])?$/.test(option) && !['id', 'key', 'file'].includes(name)) {
+      throw new ConfigError(option, 'must be text, { id, key } or { id, file }; is a space missing after a colon?')
+    }
+    if (/^\w+:/.test(name) && option !== 'sites')
+      throw new ConfigError(name.replace(/:.*/s, ''), 'needs a space after its colon')
     return [name, expand(member, option ? `${option}.${name}` : name, env, depth + 1)]
   })
   return Object.fromEntries(members)

@@ -22,7 +22,7 @@ const isModulePath = (scheme: unknown): scheme is string => typeof scheme === 's
 /** `{ id, file }` in a list of keys stands for the key in that file. */
 function readListedKey(key: unknown, folder: string): unknown {
   if (!isRecord(key)) return key
-  const { file, ...rest } = checkMembers('keys', key, ['id', 'key', 'file'])
+  const { file, ...rest } = key
   if (file === undefined) return key
   const keys = readKeyFile(resolve(folder, checkText('keys.file', file) ?? ''))
   return rest.id === undefined ? keys : keys.map((text) => ({ id: rest.id, key: text }))

@@ -18,7 +18,7 @@ export function complain(message: string): void {
 }
 
 /** The URL that was given, or else each one on standard input with its line number. */
-export async function* urlsFrom(argument: string | undefined): AsyncGenerator<{ url: string; line?: number }> {
+async function* urlsFrom(argument: string | undefined): AsyncGenerator<{ url: string; line?: number }> {
   if (argument !== undefined && argument !== '-') return yield { url: argument }
   let line = 0
   let found = false
@@ -33,11 +33,34 @@ export async function* urlsFrom(argument: string | undefined): AsyncGenerator<{ 
   if (!found) throw new ConfigError('URL', 'give one as an argument, or one to a line on standard input')
 }
 
+/** Prints `answer` for each URL. A bad line of standard input is reported, and the lines after it are still answered. */
+export async function answerEach(
+  argument: string | undefined,
+  json: boolean | undefined,
+  answer: (url: string) => string,
+): Promise<void> {
+  let failed = false
+  for await (const { url, line } of urlsFrom(argument)) {
+    try {
+      await print(answer(url))
+    } catch (error) {
+      if (!(error instanceof ConfigError) || error.option !== 'url' || line === undefined) throw error
+      complain(`line ${line}: ${error.message}`)
+      failed = true
+      // A line still goes out, so that the answers after it stay beside their URLs.
+      await print(json ? JSON.stringify({ error: error.message }) : '')
+    }
+  }
+  if (failed) process.exitCode = EXIT.usage
+}
+
 export function parseTimeFlag(flag: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined
   if (/^\d+$/.test(text)) return toSeconds(flag, Number(text))
   const date = new Date(/^\d{4}-\d\d-\d\dT.*(Z|[+-]\d\d:\d\d)$/.test(text) ? text : Number.NaN)
-  if (Number.isNaN(date.getTime()))
+  // Date rolls 30 February over into March.
+  const day = text.slice(0, 10)
+  if (Number.isNaN(date.getTime()) || !new Date(day).toISOString().startsWith(day))
     throw new ConfigError(flag, 'must be Unix seconds, or written like 2026-01-01T00:00:00Z')
   return toSeconds(flag, date)
 }

@@ -16,8 +16,10 @@ const program = new Command('edgeseal')
   .description('Sign, verify and serve CDN signed URLs.')
   .version(version)
   .addHelpText('afterAll', '\nExit status: 0 accepted, 1 refused, 2 wrong usage or configuration.')
-  // The value of a misspelt --key=… is a key.
-  .configureOutput({ outputError: (message, write) => write(message.replace(/(unknown option '[^=']*)=.*'/, "$1'")) })
+  // The value of a misspelt --key=… or -k… is a key.
+  .configureOutput({
+    outputError: (message, write) => write(message.replace(/(unknown option '(?:--[^=']*|-.)).*'/, "$1'")),
+  })
   .exitOverride()
 
 for (const add of [addSign, addVerify, addExplain, addServe, addSchemes, addKeygen]) add(program)

@@ -4,7 +4,11 @@ import type { Scheme } from './scheme.js'
 
 function orElse<T>(fallback: T, action: () => T): T {
   try {
-    return action()
+    const result = action()
+    if (!(result instanceof Promise)) return result
+    // Left alone, its rejection would end the process.
+    result.catch(() => {})
+    return fallback
   } catch {
     return fallback
   }
@@ -32,7 +36,7 @@ export function adoptScheme(scheme: Scheme): Scheme {
     signOptions: scheme.signOptions,
     importKey: scheme.importKey?.bind(scheme),
     sign: scheme.sign?.bind(scheme),
-    describe: scheme.describe?.bind(scheme),
+    describe: (token) => orElse(undefined, () => scheme.describe?.(token)) ?? { fields: {}, signedText: '' },
     pathTokenLength:
       pathTokenLength &&
       ((path) => {

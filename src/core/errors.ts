@@ -32,3 +32,13 @@ export function reportingAs<T>(rename: (option: string) => string, action: () =>
     throw error instanceof ConfigError ? new ConfigError(rename(error.option), error.problem) : error
   }
 }
+
+/** `undefined` where `action` throws a ConfigError. */
+export function unlessConfigError<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch (error) {
+    if (error instanceof ConfigError) return undefined
+    throw error
+  }
+}

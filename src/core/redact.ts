@@ -18,11 +18,11 @@ function redactPath(path: string, scheme: Scheme): string {
   return copied === 0 ? path.replace(/(?<=\/)[\da-f]{32,}(?=\/|$)/i, MASK) : masked + path.slice(copied)
 }
 
-/** Parameters are also found behind a second `?`, or the `;` of `&amp;`, and in any case or escaping. */
+/** Parameters are also found in mangled links: behind a second `?`, a `#` or `&amp;`, and in any case or escaping. */
 function redactParams(url: string, params: readonly string[]): string {
   if (params.length === 0) return url
   const names = params.map((name) => name.toLowerCase())
-  const nextName = /[?&;]([^?&;=]*)=/g
+  const nextName = /(?:[?&;#]|%3f|%26)((?:[^?&;#=%]|%(?!3[df]|26))*)(?:=|%3d)/gi
   let masked = ''
   let copied = 0
   for (let match = nextName.exec(url); match; match = nextName.exec(url)) {

@@ -30,6 +30,8 @@ export function parseTarget(url: unknown): Target | undefined {
   if (typeof url !== 'string' || url.length > MAX_TARGET_LENGTH) return undefined
   const target = splitTarget(url)
   if (PLAIN.test(url)) return target
+  // In http://host?x=/paid, some routers take the first slash for the start of the path.
+  if (url[target.origin.length] === '?') return undefined
   return FORBIDDEN.test(url) || target.path.charCodeAt(0) !== 47 || hasDotSegment(target.path) ? undefined : target
 }
 

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import type { FastifyGuard } from '../adapters/fastify-hook.js'
 import { Guard } from '../adapters/guard.js'
 import { checkChoice, checkFlag } from '../core/check.js'
-import { ConfigError, reportingAs } from '../core/errors.js'
+import { ConfigError, reportingAs, unlessConfigError } from '../core/errors.js'
 import { pickCoreOptions } from '../core/options.js'
 import type { Scheme } from '../core/scheme.js'
 import { createSigner, type Signer } from '../core/signer.js'
@@ -40,15 +40,6 @@ export interface Site extends Lifetimes {
   readonly cors: Cors | undefined
 }
 
-function signerIfPossible(options: Options): Signer | undefined {
-  try {
-    return createSigner(options)
-  } catch (error) {
-    if (error instanceof ConfigError) return undefined
-    throw error
-  }
-}
-
 function compilePlaylists(
   config: SiteConfig,
   byDefault: boolean,
@@ -68,7 +59,7 @@ function compileSite(name: string, config: SiteConfig, authOnly: boolean): Site 
   const options = pickCoreOptions(config)
   const guard: FastifyGuard = new Guard({ ...options, exposeReason: config.exposeReason })
   const { scheme, preset } = guard.engine.settings
-  const signer = signerIfPossible(options)
+  const signer = unlessConfigError(() => createSigner(options))
   const upstream = authOnly ? undefined : compileUpstream(config)
   const vendorToken = upstream && 'url' in upstream ? (scheme.originToken ?? 'strip') : 'strip'
   const chosenToken = config.originToken && checkChoice('originToken', config.originToken, ['keep', 'strip'], 'strip')

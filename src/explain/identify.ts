@@ -1,6 +1,7 @@
+import { unlessConfigError } from '../core/errors.js'
 import { readLink } from '../core/link.js'
 import { compileOptions } from '../core/options.js'
-import type { Key, Options, RequestDetails, Verdict } from '../core/types.js'
+import type { Options, RequestDetails, Verdict } from '../core/types.js'
 import { PRESETS } from '../schemes/index.js'
 import type { Preset } from '../schemes/preset.js'
 import { engineIfValid, isGenuine } from './token-search.js'
@@ -25,26 +26,35 @@ function variantsOf({ name, row }: Preset): Partial<Options>[] {
   return row ? cross(besides('timeFormat', row.times.slice(1)), besides('algorithm', row.algorithms.slice(1))) : [{}]
 }
 
-/** The presets that fit a link's shape, each with what `keys` make of it. */
-export function identify(request: RequestDetails, keys: readonly Key[], now?: number): Candidate[] {
-  return PRESETS.flatMap((preset) =>
-    variantsOf(preset).flatMap((options) => {
-      const settings = compileOptions({ scheme: preset.name, keys: [], ...options })
-      // A stand-in host, so that a bare path still shows its shape.
-      const link = readLink(settings, { ...request, headers: { host: 'unknown.invalid', ...request.headers } })
-      const token = link && settings.scheme.read(link)
-      if (!link || typeof token !== 'object') return []
+function candidateOf(
+  preset: Preset,
+  given: Options,
+  options: Partial<Options>,
+  request: RequestDetails,
+  now?: number,
+): Candidate[] {
+  // Of the options that were given, each preset gets those that it has.
+  const usable = Object.entries(given).filter(([name]) => [...preset.options, 'clockTolerance'].includes(name))
+  if (usable.some(([name, value]) => value !== undefined && name in options)) return []
+  const settled = { ...Object.fromEntries(usable), ...options, scheme: preset.name, keys: [] }
+  const settings = unlessConfigError(() => compileOptions(settled))
+  // A stand-in host, so that a bare path still shows its shape.
+  const link = settings && readLink(settings, { ...request, headers: { host: 'unknown.invalid', ...request.headers } })
+  const token = link && settings.scheme.read(link)
+  if (!link || typeof token !== 'object') return []
 
-      // A key without an id is taken for the one that the token names.
-      const [first, ...others] = keys
-      const named = token.keyId !== undefined && typeof first === 'string' && others.length === 0
-      const engine = engineIfValid({
-        scheme: preset.name,
-        ...options,
-        keys: named ? { id: token.keyId, key: first } : keys,
-      })
-      const genuine = first === undefined ? null : engine !== undefined && isGenuine(engine, link)
-      return { scheme: preset.name, options, genuine, verdict: engine?.verify(request, now) ?? null }
-    }),
+  // A lone key without an id is taken for the one that the token names.
+  const keys = [given.keys ?? []].flat()
+  const [first] = keys
+  const named = token.keyId !== undefined && typeof first === 'string' && keys.length === 1
+  const engine = engineIfValid({ ...settled, keys: named ? { id: token.keyId, key: first } : keys })
+  const genuine = first === undefined ? null : engine !== undefined && isGenuine(engine, link)
+  return [{ scheme: preset.name, options, genuine, verdict: engine?.verify(request, now) ?? null }]
+}
+
+/** The presets that fit a link's shape, each with what the given keys and options make of it. */
+export function identify(request: RequestDetails, given: Options, now?: number): Candidate[] {
+  return PRESETS.flatMap((preset) =>
+    variantsOf(preset).flatMap((options) => candidateOf(preset, given, options, request, now)),
   )
 }

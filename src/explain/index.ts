@@ -78,7 +78,7 @@ export function explain(request: RequestInput, options: Options, at?: VerifyOpti
   // As on the request path, a policy is parsed only once its signature holds.
   const trusted = link && token && (scheme.signature || findKey(scheme, token, engine.keys) !== -1)
   const grant = trusted ? engine.grantOf(link) : undefined
-  const { fields = {}, signedText = null } = (token && scheme.describe?.(token)) ?? {}
+  const { fields = {}, signedText } = (token && scheme.describe?.(token)) ?? {}
   const time = timeOf(subject, grant ?? token, fields)
   const hints = verdict.ok ? [] : hintsFor(subject, grant ?? token)
 
@@ -101,7 +101,7 @@ export function explain(request: RequestInput, options: Options, at?: VerifyOpti
     hints: hints ?? [],
     fields,
     time,
-    signedText,
+    signedText: signedText || null,
     expected: token ? expectedOf(engine, token) : null,
     received: token?.signature ?? null,
     ...destinations(subject, link),

@@ -80,7 +80,7 @@ function spellings(path: string): [how: string, text: string][] {
   ]
   return [
     ['decoded', decoded],
-    ['decoded', decoded.replaceAll('+', ' ')],
+    ['decoded, with + as a space', decoded.replaceAll('+', ' ')],
     ['encoded twice', path.replaceAll('%', '%25')],
     ['encoded twice', encodePath(path)],
     ...others.map((text): [string, string] => ['with other escapes', text]),
@@ -94,14 +94,18 @@ export function locationMistakes(
   origin: string | undefined,
   decodes = false,
 ): Mistake<Location>[][] {
-  const fix = decodes ? 'hash the decoded path, as nginx does' : 'hash it exactly as it stands in the link'
+  const fix = decodes ? 'decode only its % escapes, as nginx does' : 'hash it exactly as it stands in the link'
   const seen = new Set([path])
   const encodings = spellings(path).flatMap(([how, text]) => {
     if (seen.has(text)) return []
     seen.add(text)
-    return mistake<Location>('path-encoding', `The path was hashed ${decodes ? 'with its escapes' : how}; ${fix}.`, {
-      path: text,
-    })
+    return mistake<Location>(
+      'path-encoding',
+      `The path was hashed ${decodes && !how.startsWith('decoded') ? 'with its escapes' : how}; ${fix}.`,
+      {
+        path: text,
+      },
+    )
   })
 
   const host = origin?.replace(/^\w+:\/\//, '')

@@ -34,6 +34,9 @@ function whyMalformed({ url, link, settings, tokenIsReadable }: Facts): string {
   if (link.doubtful) return 'A token parameter comes twice, or under an escaped name.'
   if (tokenIsReadable) return 'The signature holds, but its policy cannot be read or has a condition that is not known.'
   const { preset, scheme } = settings
+  if (!preset?.row && link.params.some((value) => /(^|(exp|st)=)\d{13}(~|$)/.test(value ?? ''))) {
+    return 'The time has 13 digits, which is milliseconds; write Unix seconds.'
+  }
   const needs = preset?.row || !preset ? '' : ', or the request lacks the host or address that is signed'
   return `The token does not have the shape that ${scheme.name} expects with these options${preset ? ` (${preset.shape})` : ''}${needs}.`
 }
@@ -75,7 +78,8 @@ export function summarise(facts: Facts): string {
   if (facts.unknownKey) return `${why} No key has the id that the token names.`
   if (reproduced)
     return hasHints || !['expired', 'not-yet-valid'].includes(verdict.reason) ? why : `${why} Its signature is right.`
+  const salt = facts.settings.preset?.options.includes('salt') ? ', or the salt does' : ''
   return tokenIsReadable
-    ? `${why} No known mistake reproduces its digest, so the key or the path differs from the signer's.`
+    ? `${why} No known mistake reproduces its digest, so the key or the path differs from the signer's${salt}.`
     : why
 }

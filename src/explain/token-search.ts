@@ -1,5 +1,5 @@
 import { Engine, findKey } from '../core/engine.js'
-import { ConfigError } from '../core/errors.js'
+import { unlessConfigError } from '../core/errors.js'
 import { Link } from '../core/link.js'
 import { compileOptions } from '../core/options.js'
 import { nameOf, pairsOf, pickParams } from '../core/query.js'
@@ -38,14 +38,8 @@ interface Attempt extends Location {
 /** A try here also parses a key, so it is charged like this many characters. */
 const TRY_COST = 64 * 256
 
-export function engineIfValid(options: Options): Engine | undefined {
-  try {
-    return new Engine(compileOptions(options), options.keys)
-  } catch (error) {
-    if (error instanceof ConfigError) return undefined
-    throw error
-  }
-}
+export const engineIfValid = (options: Options): Engine | undefined =>
+  unlessConfigError(() => new Engine(compileOptions(options), options.keys))
 
 export function isGenuine(
   { settings: { scheme }, keys }: Engine,
@@ -74,7 +68,7 @@ function nameMistakes({ settings }: Engine, query: string): Mistake<Attempt>[] {
   )
 }
 
-function schemeMistakes(options: Options, link: Link): Mistake<Attempt>[][] {
+function schemeMistakes(options: Options, link: Link, target: Target): Mistake<Attempt>[][] {
   if (options.scheme === 'akamai') {
     const digests = (['sha256', 'sha1', 'md5'] as const).map((algorithm) =>
       mistake<Attempt>('algorithm', `The HMAC uses ${algorithm}; set algorithm to match on both sides.`, {
@@ -102,10 +96,14 @@ function schemeMistakes(options: Options, link: Link): Mistake<Attempt>[][] {
     ]
   }
 
-  const other = link.origin?.startsWith('https:')
-    ? link.origin.replace('https:', 'http:')
-    : link.origin?.replace('http:', 'https:')
-  const origins = [other, link.origin?.replace(/:\d+$/, '')].map((origin) =>
+  const { host } = link.headers
+  const hosts = [link.origin, target.origin, typeof host === 'string' && host].flatMap((text) =>
+    text ? text.replace(/^\w+:\/\//, '') : [],
+  )
+  const spellings = hosts
+    .flatMap((text) => [text, text.replace(/:\d+$/, '')])
+    .flatMap((text) => [`https://${text}`, `http://${text}`])
+  const origins = [...new Set(spellings)].map((origin) =>
     mistake<Attempt>(
       'host-signed',
       `The link was signed for ${origin}; request it there, or set publicOrigin to that.`,
@@ -137,7 +135,7 @@ export function searchTokens(
   const link = new Link(configured.settings, target, details)
   const groups = [
     nameMistakes(configured, target.query),
-    ...schemeMistakes(options, link),
+    ...schemeMistakes(options, link, target),
     ...locationMistakes(link.path, link.query, link.origin, options.scheme === 'nginx'),
   ]
 

@@ -10,7 +10,7 @@ import { addressToSign, canonicalAddress } from './address.js'
 import { escapeEarly, FIELD_START, type Fields, joinFields, parseFields } from './akamai-token.js'
 import { readCookies } from './cookies.js'
 import { checkParamName, DIGEST_LENGTHS, deadlineOf, generateHexKey, type Preset } from './preset.js'
-import { coversPath } from './wildcard.js'
+import { coversPath, whyUncovered } from './wildcard.js'
 
 interface AkamaiToken extends Token {
   readonly fields: Fields
@@ -71,7 +71,7 @@ function fieldsToSign(options: SchemeSignOptions, encode: (text: string) => stri
 
 function unmetBy({ acl }: Fields, address: string | undefined, request: SchemeRequest): string | undefined {
   if (acl !== undefined && !acl.split('!').some((pattern) => coversPath(pattern, request.path))) {
-    return 'the path matches no pattern in acl'
+    return whyUncovered(request.path, 'the path matches no pattern in acl')
   }
   if (address === undefined) return undefined
   const client = canonicalAddress(request.ip)

@@ -10,6 +10,7 @@ import { canonicalAddress, isInRange } from './address.js'
 import { coversUrl, type Policy, parsePolicy, writePolicy } from './cloudfront-policy.js'
 import { readCookies } from './cookies.js'
 import { deadlineOf, IS_EPOCH, originToSign, type Preset } from './preset.js'
+import { whyUncovered } from './wildcard.js'
 
 const PARAMS = ['Expires', 'Policy', 'Signature', 'Key-Pair-Id', 'Hash-Algorithm']
 const COOKIES = PARAMS.map((name) => `CloudFront-${name}`)
@@ -82,7 +83,7 @@ function read(request: SchemeRequest, onlyDigest: string | undefined): CloudFron
 
 function unmetBy({ resource, range }: Policy, origin: string, request: SchemeRequest): string | undefined {
   if (!coversUrl(resource, { origin, path: request.path, query: request.query }))
-    return 'the URL does not match Resource'
+    return whyUncovered(request.path, 'the URL does not match Resource')
   if (range === undefined || isInRange(request.ip, range)) return undefined
   return request.ip
     ? "the client's address is outside IpAddress"

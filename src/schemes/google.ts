@@ -8,6 +8,7 @@ import type { Scheme, SchemeRequest, Token } from '../core/scheme.js'
 import { parseTarget, unambiguousPath } from '../core/target.js'
 import { readCookies } from './cookies.js'
 import { deadlineOf, EPOCH, originToSign, type Preset } from './preset.js'
+import { AMBIGUOUS_PATH } from './wildcard.js'
 
 const PARAMS = ['URLPrefix', 'Expires', 'KeyName', 'Signature']
 const COOKIE = 'Cloud-CDN-Cookie'
@@ -75,7 +76,7 @@ function unmetBy({ prefix, origin, url }: GoogleToken, { path, query }: SchemeRe
   if (url !== path + query) return `${PULL_HEADER} names another URL than the one requested`
   if (prefix === undefined) return undefined
   if (!(origin + url).startsWith(decode(prefix))) return 'the URL does not start with URLPrefix'
-  return unambiguousPath(path) === undefined ? 'no prefix covers a path that servers read in different ways' : undefined
+  return unambiguousPath(path) === undefined ? AMBIGUOUS_PATH : undefined
 }
 
 function prefixToSign(prefix: string, origin: string): string {

@@ -35,6 +35,12 @@ export function matchesWildcard(pattern: string, text: string): boolean {
   return true
 }
 
+export const AMBIGUOUS_PATH = 'no wildcard or prefix covers a path that servers read in different ways'
+
+/** Why no pattern covers `path`: `otherwise`, unless the path itself rules that out. */
+export const whyUncovered = (path: string, otherwise: string): string =>
+  unambiguousPath(path) === undefined ? AMBIGUOUS_PATH : otherwise
+
 /** A path that servers read in different ways could leave the pattern behind the CDN, so only its exact text covers it. */
 export function coversPath(pattern: string, path: string): boolean {
   return pattern === path || (matchesWildcard(pattern, path) && unambiguousPath(path) !== undefined)

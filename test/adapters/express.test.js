@@ -77,6 +77,19 @@ describe.each([
     expect((await send(base, typeA('/alias/1'))).json.url).toBe('/v/1')
   })
 
+  it('keeps an earlier rewrite when it removes a path token', async () => {
+    const tenant = (req, _res, next) => {
+      req.url = `/tenant${req.url}`
+      next()
+    }
+    expect((await send(await start(tenant, edgeseal(PATH)), modeA('/a?w=1'))).json.url).toBe('/tenant/a?w=1')
+  })
+
+  it("leaves an unsigned request's own parameters alone in report mode", async () => {
+    const base = await start(edgeseal({ ...QUERY, scheme: 'tencent-d', mode: 'report', logger: { warn() {} } }))
+    expect((await send(base, '/a?t=30')).json).toMatchObject({ url: '/a?t=30', query: { t: '30' } })
+  })
+
   it('reports in report mode', async () => {
     const logger = { warn: vi.fn() }
     const { json } = await send(

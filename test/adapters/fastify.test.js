@@ -124,6 +124,11 @@ it('exempts a rewritten request only if both paths are exempt', async () => {
   expect((await send(base, typeA('/alias/1'))).json).toMatchObject({ url: '/v/1', edgeseal: { exempt: false } })
 })
 
+it("applies the application's own rewrite once to a link with a path token", async () => {
+  const app = build(PATH, { rewriteUrl: ({ url }) => `/v${url}` })
+  expect((await app.inject(modeA('/7'))).json().url).toBe('/v/7')
+})
+
 it('guards an absolute-form target like its path', async () => {
   const base = await start({ ...QUERY, scope: { only: { paths: '/v' } } })
   const ask = (path) => sendRaw(base, `GET http://cdn.test${path} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`)

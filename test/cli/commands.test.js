@@ -48,6 +48,15 @@ describe('standard input', () => {
     expect(result.stderr).toMatch(/line 2: url: has a dot segment/)
   })
 
+  it('verifies on past a host that has no site', () => {
+    const cwd = folder({ config: 'sites: { a.test: {}, b.test: {} }' })
+    const input = ['a', 'c', 'b'].map((name) => `http://${name}.test/x\n`).join('')
+    expect(cli(['verify', ...FLAGS, '--config', 'config'], { cwd, input })).toMatchObject({
+      status: 2,
+      stdout: 'refused missing\n\nrefused missing\n',
+    })
+  })
+
   it('answers a line before the input ends', async () => {
     const { child, until } = start(process.execPath, [CLI, 'verify', ...FLAGS])
     child.stdin.write(`${link('/first')}\n`)
@@ -60,6 +69,8 @@ it.each([
   [[], /Usage/],
   [['nope'], /unknown command/],
   [['verify', '/a', `--kye=${KEY}`], /unknown option '--kye'/],
+  [['verify', '/a', `-k${KEY}`], /unknown option '-k'/],
+  [['verify', '/a', ...FLAGS, '--now', '2026-02-30T00:00:00Z'], /--now: must be/],
   [['verify', '/a', '--key', KEY], /scheme: is missing/],
   [['verify', '/a', '--scheme', 'tencent-a'], /keys: give at least one/],
   [['verify', ...FLAGS], /URL: give one/],

@@ -44,6 +44,7 @@ it.each([
   ['both signatures are empty', { read: () => ({ signature: '', expiresAt: null }), signature: () => '' }],
   ['signature throws', { signature: fail }],
   ['checkSignature is async', { signature: undefined, checkSignature: async () => false }],
+  ['checkSignature rejects', { checkSignature: async () => fail() }],
   ['grant is async', { grant: async () => ({ expiresAt: null }) }],
 ])('refuses when %s', (_name, faulty) => {
   expect(createVerifier({ ...options, scheme: { ...scheme, ...faulty } }).verify(LINK).ok).toBe(false)

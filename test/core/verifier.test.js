@@ -60,6 +60,7 @@ describe('malformed requests', () => {
     'ftp://h/a',
     'http://u@h/a',
     'http://h;x/a',
+    'http://h?x=/a',
   ])('refuses %j without throwing', (request) =>
     expect(make().verify(request)).toEqual({ ok: false, reason: 'malformed' }),
   )
@@ -145,6 +146,10 @@ describe('redact', () => {
     '/a?sign=1&sign=',
     '/a&sign=',
     '/a?SIGN=',
+    '/a%3Fsign=',
+    '/a?sign%3D',
+    '/a#sign=',
+    '/a?to=%2Fb%3Fw%3D1%26sign%3D',
   ])('masks a token behind %s', (start) => expect(make().redact(start + token)).not.toContain(digestIn(token)))
 
   it.each([`/${modeA('/a')}`, `/media${modeA('/a')}`, modeA(modeA('/a')), `/6955b900/${digest('a')}/a`])(

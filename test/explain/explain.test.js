@@ -81,6 +81,12 @@ it.each([
     cloudfront('http://cdn.test/a').replace('http', 'https'),
     { scheme: 'cloudfront' },
   ],
+  [
+    ['host-signed'],
+    /signed for https:..cdn.test/,
+    cloudfront(`${HOST}/a`),
+    { scheme: 'cloudfront', publicOrigin: 'https://other.test' },
+  ],
   [['template-order'], /key, path, time, rand, uid/, a({ order: 'kptru' })],
   [
     ['template-order'],
@@ -169,6 +175,9 @@ describe('token schemes', () => {
       /not the token's ip/,
       { ip: '192.0.2.1' },
     ],
+    [`/v/a;b${acl()}`, { scheme: 'akamai', salt: 'pepper' }, /read in different ways/, {}],
+    [`/v/a${acl()}`, { scheme: 'akamai' }, /or the salt/, {}],
+    [`/v/a${acl({ endTime: NOW * 1000 })}`, { scheme: 'akamai' }, /milliseconds/, {}],
     [google.replace('/v/a', '/w/a'), { scheme: 'google' }, /URLPrefix/, { URLPrefix: `${HOST}/v/` }],
     [google.replace('k1', 'k2'), { scheme: 'google' }, /No key has the id/, { KeyName: 'k2' }],
     [
@@ -244,6 +253,8 @@ describe('the command', () => {
       /tencent-b +verifies\n.*cdnetworks-a --time-format YYYYMMDDHHMM +does not/,
     )
     expect(cli(['explain', '/a']).status).toBe(1)
+    const late = ['explain', a({ time: NOW - 5000, name: 'token' }), '--key', KEY, ...at, '--sign-param', 'token']
+    expect([cli(late).status, cli([...late, '--validity', '86400']).status]).toEqual([1, 0])
   })
 
   it("keeps a token's text from acting on the terminal", () => {

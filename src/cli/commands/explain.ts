@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
-import type { Key, Options, RequestDetails } from '../../core/types.js'
+import { pickCoreOptions } from '../../core/options.js'
+import type { Options, RequestDetails } from '../../core/types.js'
 import { createVerifier } from '../../core/verifier.js'
 import { type Candidate, identify } from '../../explain/identify.js'
 import { explain } from '../../explain/index.js'
@@ -34,8 +35,7 @@ function explanationLines(explanation: Explanation): string[] {
 }
 
 function candidateLines(candidates: Candidate[]): string[] {
-  if (candidates.length === 0)
-    return ['No preset has this shape under its default parameter names. Give --scheme to look further.']
+  if (candidates.length === 0) return ['No preset has this shape with these options. Give --scheme to look further.']
   const lines = candidates.map(({ scheme, options, genuine, verdict }) => {
     const flags = [
       `--scheme ${scheme}`,
@@ -50,13 +50,13 @@ function candidateLines(candidates: Candidate[]): string[] {
 
 async function listCandidates(
   request: RequestDetails,
-  keys: Key[],
+  options: Options,
   now: number | undefined,
   json?: boolean,
 ): Promise<boolean> {
-  const candidates = identify(request, keys, now)
+  const candidates = identify(request, options, now)
   await (json ? print(JSON.stringify({ candidates })) : printLines(candidateLines(candidates)))
-  return candidates.some(({ verdict }) => keys.length === 0 || verdict?.ok)
+  return candidates.some(({ genuine, verdict }) => genuine === null || verdict?.ok)
 }
 
 function checked(options: Options): Options {
@@ -69,7 +69,7 @@ async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Prom
   const now = parseTimeFlag('--now', flags.now)
   const { config } = loadConfig(flags)
   if (config.scheme === undefined && config.sites === undefined) {
-    const found = await listCandidates(request, (config.keys ?? []) as Key[], now, flags.json)
+    const found = await listCandidates(request, pickCoreOptions(config), now, flags.json)
     process.exitCode = found ? EXIT.accepted : EXIT.refused
     return
   }

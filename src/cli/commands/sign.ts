@@ -1,10 +1,9 @@
 import type { Command } from 'commander'
-import { ConfigError } from '../../core/errors.js'
 import { cookieHeader, createSigner, type Signer } from '../../core/signer.js'
 import type { SignOptions } from '../../core/types.js'
 import type { ConfigFlags } from '../config.js'
 import { addCoreFlags, collect, convert } from '../flags.js'
-import { complain, EXIT, parseTimeFlag, print, urlsFrom } from '../io.js'
+import { answerEach, parseTimeFlag } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
 
 interface SignFlags extends ConfigFlags, Omit<SignOptions, 'now' | 'startsAt' | 'expiresIn'> {
@@ -43,17 +42,7 @@ function signOne(signer: Signer, url: string, options: SignOptions, flags: SignF
 async function sign(argument: string | undefined, flags: SignFlags): Promise<void> {
   const signerFor = await withLinkOptions(flags, createSigner)
   const options = signOptions(flags)
-  for await (const { url, line } of urlsFrom(argument)) {
-    try {
-      await print(signOne(signerFor(url), url, options, flags))
-    } catch (error) {
-      if (!(error instanceof ConfigError) || error.option !== 'url' || line === undefined) throw error
-      complain(`line ${line}: ${error.message}`)
-      process.exitCode = EXIT.usage
-      // A line still goes out, so that the links after it stay beside their URLs.
-      await print(flags.json ? JSON.stringify({ error: error.message }) : '')
-    }
-  }
+  await answerEach(argument, flags.json, (url) => signOne(signerFor(url), url, options, flags))
 }
 
 export function addSign(program: Command): void {

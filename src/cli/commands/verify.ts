@@ -5,12 +5,11 @@ import type { ConfigFlags } from '../config.js'
 import { addCoreFlags } from '../flags.js'
 import {
   addRequestFlags,
+  answerEach,
   EXIT,
   parseTimeFlag,
-  print,
   type RequestFlags,
   requestDetails,
-  urlsFrom,
   withoutFragment,
 } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
@@ -24,11 +23,11 @@ async function verify(argument: string | undefined, flags: ConfigFlags & Request
   const verifierFor = await withLinkOptions(flags, createVerifier)
   const now = parseTimeFlag('--now', flags.now)
   const details = requestDetails(flags)
-  for await (const { url } of urlsFrom(argument)) {
+  await answerEach(argument, flags.json, (url) => {
     const verdict = verifierFor(url).verify({ ...details, url: withoutFragment(url) }, { now })
     if (!verdict.ok) process.exitCode = EXIT.refused
-    await print(flags.json ? JSON.stringify(verdict) : describe(verdict))
-  }
+    return flags.json ? JSON.stringify(verdict) : describe(verdict)
+  })
 }
 
 export function addVerify(program: Command): void {

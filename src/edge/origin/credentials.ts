@@ -1,4 +1,4 @@
-import { ConfigError } from '../../core/errors.js'
+import { unlessConfigError } from '../../core/errors.js'
 import { originTargets } from '../../core/origin-target.js'
 import { cookieHeader } from '../../core/signer.js'
 import { splitTarget } from '../../core/target.js'
@@ -27,7 +27,7 @@ function signAfresh(visit: Visit, site: Site, origin: string, bare: OriginReques
   const { scheme, params } = site.guard.engine.settings
   if (!signer) return undefined
   const url = origin + bare.path
-  try {
+  return unlessConfigError(() => {
     if (params.length > 0 || scheme.pathTokenLength) {
       const { path, query } = splitTarget(signer.sign(url, visit.binding()))
       return { path: path + query, headers: bare.headers }
@@ -36,10 +36,7 @@ function signAfresh(visit: Visit, site: Site, origin: string, bare: OriginReques
       return { ...bare, headers: { ...bare.headers, ...signer.signHeaders(url, visit.binding()) } }
     const cookie = [bare.headers.cookie ?? [], cookieHeader(signer.signCookies(url, visit.binding()))].flat().join('; ')
     return { ...bare, headers: { ...bare.headers, cookie } }
-  } catch (error) {
-    if (error instanceof ConfigError) return undefined
-    throw error
-  }
+  })
 }
 
 /**

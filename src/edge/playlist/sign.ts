@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises'
-import { ConfigError } from '../../core/errors.js'
+import { unlessConfigError } from '../../core/errors.js'
 import { readLink } from '../../core/link.js'
 import { splitTarget, unambiguousPath } from '../../core/target.js'
 import type { SignOptions } from '../../core/types.js'
@@ -90,12 +90,7 @@ class ChildSigner {
   }
 
   private trySign(url: string, options: SignOptions): string | undefined {
-    try {
-      return this.rules.signer.sign(url, options)
-    } catch (error) {
-      if (error instanceof ConfigError) return undefined
-      throw error
-    }
+    return unlessConfigError(() => this.rules.signer.sign(url, options))
   }
 }
 
