@@ -104,7 +104,7 @@ export function createEdge(config: EdgeConfig): Edge {
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', (_request, _body, done) => done(null))
 
-  closeIdleWhileDraining(app)
+  closeIdleWhileDraining(app, settings.tls !== undefined)
   app.addHook('onReady', async () => redis?.start())
   app.addHook('onClose', async () => {
     redis?.close()

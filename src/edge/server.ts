@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerOptions } from 'node:http'
+import type { Socket } from 'node:net'
 import Fastify, {
   type FastifyBaseLogger,
   type FastifyInstance,
@@ -71,10 +72,21 @@ export function createServer({ tls, trustProxy }: ServerSettings, logger: Fastif
   }
 }
 
-/** Node closes only the connections that are idle when it is told to. The others would linger after their response. */
-export function closeIdleWhileDraining(app: FastifyInstance): void {
+/** How long a connection that has sent nothing yet, such as a browser's preconnect, has for its request in a drain. */
+const SILENCE_MS = 1000
+
+/** Node closes only the connections that are idle when it is told to. Others would hold a drain up until its time-out. */
+export function closeIdleWhileDraining(app: FastifyInstance, tls: boolean): void {
+  const sockets = new Set<Socket>()
+  app.server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)))
+  })
   app.addHook('preClose', async () => {
-    const timer = setInterval(() => app.server.closeIdleConnections(), 100).unref()
+    const silentUntil = Date.now() + SILENCE_MS
+    const timer = setInterval(() => {
+      app.server.closeIdleConnections()
+      for (const socket of Date.now() > silentUntil ? sockets : []) if (socket.bytesRead === 0) socket.destroy()
+    }, 100).unref()
     app.server.once('close', () => clearInterval(timer))
   })
 }

@@ -92,12 +92,22 @@ it.each([
     (req, res) => res.writeHead(301, { 'cache-control': 'max-age=60', location: `/b${req.url.slice(2)}` }).end(),
   ],
   ['error page', (req, res) => res.writeHead(404, { 'cache-control': 'max-age=60' }).end(`no ${req.url}`)],
+  ['playlist', (req, res) => res.end(`s1.ts${req.url.slice(2)}`)],
+  ['compressed page', (req, res) => res.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(req.url))],
 ])("does not store a %s that repeats a viewer's token", async (_name, handler) => {
   const { base, get } = await chain(handler)
   const link = typeA('/a')
-  const whole = ({ headers, text }) => JSON.stringify([headers, text])
+  const whole = ({ headers, bytes }) =>
+    JSON.stringify(headers) + (headers['content-encoding'] ? gunzipSync(bytes) : bytes)
   expect(whole(await send(base, link))).toContain(digestIn(link))
   expect(whole(await get('/a'))).not.toContain(digestIn(link))
+})
+
+it('confirms a no-cache response for each viewer who waited for it', async () => {
+  const handler = (req, res) =>
+    sendFile(req, res, Buffer.from(req.headers.cookie), { headers: { 'cache-control': 'no-cache' } })
+  const { responses } = await together(handler, [{ cookie: 'u=a' }, { cookie: 'u=b' }, { cookie: 'u=c' }])
+  expect(responses.map(({ text }) => text)).toEqual(['u=a', 'u=b', 'u=c'])
 })
 
 it('stores a 404 that has a lifetime', async () => {
@@ -171,6 +181,22 @@ describe('freshness', () => {
     expect(await get('/a')).toMatchObject({ text: 'two', headers: { 'x-cache': 'MISS' } })
   })
 
+  it.each([
+    [5000, 'one'],
+    [0, 'two'],
+  ])('revalidates by date only if that was over when the file was pulled (%i ms)', async (age, expected) => {
+    pass(0)
+    const headers = {
+      'cache-control': 'no-cache',
+      date: new Date().toUTCString(),
+      'last-modified': new Date(Date.now() - age).toUTCString(),
+    }
+    const { get, pulls } = await chain((req, res) =>
+      res.writeHead(req.headers['if-modified-since'] ? 304 : 200, headers).end(pulls.length > 1 ? 'two' : 'one'),
+    )
+    expect([(await get('/a')).text, (await get('/a')).text]).toEqual(['one', expected])
+  })
+
   it('stops sharing a file that turns private in a 304', async () => {
     let headers = {}
     const { get } = await chain((req, res) => sendFile(req, res, Buffer.from('one'), { headers }))
@@ -232,6 +258,7 @@ describe("the viewer's lifetime", () => {
     ],
     [{ 'cache-control': 'private, max-age=86400' }, 'private, max-age=60'],
     [{ expires: 'Fri, 01 Jan 2100 00:00:00 GMT', 'cdn-cache-control': 'max-age=86400' }, 'max-age=60'],
+    [{ date: 'Fri, 01 Jan 2100 00:00:00 GMT', expires: 'Fri, 01 Jan 2100 00:00:10 GMT' }, 'max-age=10'],
     [{}, 'max-age=60'],
     [{ 'cache-control': 'max-age=5' }, 'max-age=5'],
     [{ 'cache-control': 'no-store' }, 'no-store'],
@@ -242,6 +269,12 @@ describe("the viewer's lifetime", () => {
       expect(response.headers['cache-control']).toBe(expected)
       expect(Object.keys(response.headers).join()).not.toMatch(/expires|cdn-cache/)
     }
+  })
+
+  it('is stated for a permanent redirect, which a browser would keep for good', async () => {
+    expect((await (await chain(answering({ location: '/b' }, 301))).get('/a')).headers['cache-control']).toBe(
+      'max-age=0',
+    )
   })
 
   it("is the origin's on an exempt file, less its age", async () => {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
 import guard from '../../src/adapters/express.ts'
 import { cacheOf, chain, gate } from '../support/edge.js'
@@ -236,3 +237,44 @@ it.each([{}, { 'cache-control': 'no-store' }])(
     await eventually(() => expect(closed).toBe(true))
   },
 )
+
+it('completes an uncompressed entry for a viewer who would take gzip, as behind nginx', async () => {
+  const body = bytesOf(3 * SLICE)
+  const { get } = await chain((req, res) => {
+    if (req.headers['accept-encoding'] === 'identity') sendFile(req, res, body)
+    else res.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(body))
+  }, SMALL)
+  await get('/a', {}, 'HEAD')
+  same((await get('/a', { 'accept-encoding': 'gzip' })).bytes, body)
+})
+
+it('keeps what it has when the origin turns one slice down', async () => {
+  const { get, pulls } = await chain(
+    (req, res) => (pulls.length > 1 ? res.writeHead(429).end() : sendFile(req, res, bytesOf(3 * SLICE))),
+    SMALL,
+  )
+  const statuses = []
+  for (const start of [0, 2 * SLICE, 0]) statuses.push((await get('/a', { range: `bytes=${start}-${start}` })).status)
+  expect(statuses).toEqual([206, 502, 206])
+})
+
+it('does not let a slow download put an old version back', async () => {
+  const { base, get, pulls } = await chain((req, res) => {
+    if (pulls.length > 1) sendFile(req, res, Buffer.from('new'))
+    else sendFile(req, res, bytesOf(24 * MIB), { headers: { 'cache-control': 'max-age=0' } })
+  })
+  const slow = await fetch(base + typeA('/a'))
+  await get('/a')
+  await slow.arrayBuffer()
+  expect([(await get('/a')).text, pulls.length]).toEqual(['new', 2])
+})
+
+it.each([
+  ['end', 200],
+  ['resetAndDestroy', 502],
+])('tells how a body without length or chunks ended: %s', async (ending, status) => {
+  const { get } = await chain(({ socket }) =>
+    socket.write('HTTP/1.1 200 OK\r\nConnection: close\r\n\r\npart', () => setTimeout(() => socket[ending](), 50)),
+  )
+  expect([(await get('/a')).status, (await get('/a')).status]).toEqual([status, status])
+})

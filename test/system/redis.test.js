@@ -199,3 +199,14 @@ it('starts without Redis, and joins it later, from the command line with workers
   expect(origin.pulls).toHaveLength(2)
   expect((await edge.post('/purge', { url: '/b' })).status).toBe(200)
 })
+
+it('purges a Redis that is full', async () => {
+  const { edge, redis, state, isRight } = await fleet()
+  const first = await edge()
+  await first.get('/small')
+  await redis.configSet({ maxmemory: '1', 'maxmemory-policy': 'noeviction' })
+  state.version++
+  // There is no room to tell the other edges, which is reported. The shared copy goes all the same.
+  await expect(first.app.purge({ url: '/small' })).rejects.toThrow(/OOM/)
+  expect(await isRight(first, '/small')).toBe(true)
+})

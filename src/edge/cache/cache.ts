@@ -1,8 +1,9 @@
 import { GatewayError } from '../gateway-error.js'
+import { directivesOf } from '../headers.js'
 import type { OriginClient, OriginResponse } from '../origin/client.js'
 import { parseContentRange, sliceRange } from '../range.js'
 import type { Visit } from '../visit.js'
-import { type Entry, keepSeconds, looksTheSame, nowSeconds, sliceKey } from './entry.js'
+import { type Entry, keepSeconds, looksTheSame, nowSeconds, sameEncodingAs, sliceKey } from './entry.js'
 import { Fill } from './fill.js'
 import { type Intake, readSlice, type Start, Trip } from './intake.js'
 import { objectKey, variantKey } from './keys.js'
@@ -26,6 +27,12 @@ interface Claim {
 }
 
 const isFresh = (entry: Entry): boolean => nowSeconds() < entry.freshUntil
+
+/** A refusal or a fault says nothing about the file, so it is no reason to forget a copy. */
+const speaksOfTheFile = (status: number): boolean => status < 400 || [404, 410, 416].includes(status)
+
+/** `no-cache` lets a response serve a second request only once the origin has confirmed it for that request. */
+const needsConfirming = ({ entry }: Copy): boolean => !isFresh(entry) && directivesOf(entry.headers).has('no-cache')
 
 function shared<T>(pending: Map<string, Promise<T>>, key: string, work: Promise<T>): Promise<T> {
   const forget = () => pending.get(key) === work && pending.delete(key)
@@ -86,7 +93,7 @@ export class Cache {
 
     // A response that is not for sharing belongs to the viewer who pulled it. The others ask for themselves.
     const copy = await trip.then(
-      (answer) => ('entry' in answer ? answer : undefined),
+      (answer) => ('entry' in answer && !needsConfirming(answer) ? answer : undefined),
       (error) => this.standIn(visit, stored, error) ?? Promise.reject(error),
     )
     if (copy && copy.key === variantKey(base, varyOf(copy.entry.headers), visit)) return copy
@@ -159,8 +166,11 @@ export class Cache {
       response.discard()
       throw new GatewayError(502, `The origin answered ${response.status}`)
     }
-    // The file is gone, or private now. A refusal or a fault says nothing about it.
-    if (stale && (response.status < 400 || response.status === 404 || response.status === 410)) await this.drop(stale)
+    // The file is gone, or private now.
+    if (speaksOfTheFile(response.status)) {
+      this.filling.delete(this.keyFor(visit, objectKey(visit)))
+      if (stale) await this.drop(stale)
+    }
     visit.cache = 'BYPASS'
     return response
   }
@@ -177,6 +187,8 @@ export class Cache {
     if (vary.length > 0) await this.store.set(claim.key, { vary }, keepSeconds(entry))
     if (slice) await keep(slice.index, slice.bytes)
     if (!slice || !rest) {
+      // An older response that is still filling must not replace this one when it ends.
+      if (intake.kind === 'new') this.filling.delete(key)
       await publish()
       return { key, entry }
     }
@@ -199,11 +211,14 @@ export class Cache {
   }
 
   private async fetchSlice(visit: Visit, entry: Entry, key: string, index: number): Promise<Buffer | undefined> {
-    const response = await this.origin.pull(visit, { range: sliceRange(index, entry.sliceSize) }, true)
+    const response = await this.origin.pull(
+      visit,
+      { ...sameEncodingAs(entry), range: sliceRange(index, entry.sliceSize) },
+      true,
+    )
     try {
       const { status, headers } = response
-      if (status >= 500 || status === 401 || status === 403)
-        throw new GatewayError(502, `The origin answered ${status}`)
+      if (!speaksOfTheFile(status)) throw new GatewayError(502, `The origin answered ${status}`)
       const size = parseContentRange(headers['content-range'])?.size
       if (status !== 206 || !looksTheSame(entry, headers, size) || !isShareable(headers)) return undefined
       const bytes = await readSlice(response, index, entry.sliceSize)

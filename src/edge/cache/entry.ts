@@ -71,7 +71,11 @@ export function looksTheSame(entry: Entry, headers: Headers, size = lengthOf(hea
   return entry.validator === null || entry.validator === validatorOf(headers)
 }
 
-export function conditionsFor({ headers }: Entry): Headers {
+export function conditionsFor({ headers, validator }: Entry): Headers {
   if (headers.etag) return { 'if-none-match': headers.etag }
-  return headers['last-modified'] ? { 'if-modified-since': headers['last-modified'] } : {}
+  return validator === null ? {} : { 'if-modified-since': headerText(headers['last-modified']) }
 }
+
+/** More of an uncompressed entry must come uncompressed, whatever the viewer who needs it would accept. */
+export const sameEncodingAs = ({ headers }: Entry): Headers =>
+  encodingOf(headers) === '' ? { 'accept-encoding': 'identity' } : {}

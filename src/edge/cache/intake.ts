@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { decompress } from '../decompress.js'
 import { encodingOf, type Headers, headerItems, headerText, lengthOf, without } from '../headers.js'
 import type { OriginClient, OriginResponse } from '../origin/client.js'
 import { parseContentRange, sliceRange } from '../range.js'
@@ -24,13 +25,15 @@ export type Intake =
     }
 
 const storedHeaders = (headers: Headers) =>
-  without(headers, (name) => /^(content-length|content-range|age|date)$/.test(name))
+  without(headers, (name) => /^(content-length|content-range|age)$/.test(name))
 
-/** An origin that repeats the token, as redirects and error pages do, would hand it to every later viewer. */
-function echoesToken({ tokenTrace, headers }: OriginResponse, body?: Buffer): boolean {
-  return (
-    tokenTrace !== undefined && (JSON.stringify(headers).includes(tokenTrace) || body?.includes(tokenTrace) === true)
-  )
+const MAX_SEARCHED = 4 * 2 ** 20
+
+/** An origin that repeats the token, as redirects, error pages and playlists may, would hand it to every later viewer. */
+async function bodyEchoesToken({ tokenTrace, headers }: OriginResponse, start: Buffer): Promise<boolean> {
+  if (tokenTrace === undefined) return false
+  const text = await decompress(headers, start, MAX_SEARCHED)
+  return typeof text !== 'string' && text.includes(tokenTrace)
 }
 
 async function* prepend(first: Buffer, slicer: Slicer, last: boolean): AsyncGenerator<Buffer, void> {
@@ -102,7 +105,7 @@ export class Trip {
     const size = status === 204 ? 0 : lengthOf(headers)
     const slicer = new Slicer(response.body, this.sliceSize, size)
     const { bytes, last } = await slicer.next()
-    if (status !== 200 && (!last || echoesToken(response, bytes))) {
+    if ((status !== 200 && !last) || (await bodyEchoesToken(response, bytes))) {
       return { kind: 'pass', response: { ...response, body: prepend(bytes, slicer, last) } }
     }
     if (last) return { kind: 'new', entry: this.entryOf(status, headers, freshness, bytes.length, false, bytes) }
@@ -126,7 +129,8 @@ export class Trip {
 
     if (range.size <= this.sliceSize) {
       const body = await readSlice(response, 0, this.sliceSize)
-      return body && { kind: 'new', entry: this.entryOf(200, headers, freshness, range.size, false, body) }
+      if (!body || (await bodyEchoesToken(response, body))) return undefined
+      return { kind: 'new', entry: this.entryOf(200, headers, freshness, range.size, false, body) }
     }
     const entry = this.entryOf(200, headers, freshness, range.size, true)
     if (!entry.ranged) return undefined
@@ -136,7 +140,9 @@ export class Trip {
   }
 
   private freshnessOf(status: number, response: OriginResponse): Freshness | undefined {
-    return echoesToken(response) ? undefined : freshnessOf(status, response.headers, this.visit.site)
+    const { headers, tokenTrace } = response
+    const echoesToken = tokenTrace !== undefined && JSON.stringify(headers).includes(tokenTrace)
+    return echoesToken ? undefined : freshnessOf(status, headers, this.visit.site)
   }
 
   private entryOf(

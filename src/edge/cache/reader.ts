@@ -3,7 +3,7 @@ import { GatewayError } from '../gateway-error.js'
 import { lengthOf } from '../headers.js'
 import type { Visit } from '../visit.js'
 import type { Cache, Copy } from './cache.js'
-import { looksTheSame, sliceKey } from './entry.js'
+import { looksTheSame, sameEncodingAs, sliceKey } from './entry.js'
 
 /** The copy cannot be served, and nothing of it has been sent: the request can start again as a miss. */
 export class CopyLost extends Error {}
@@ -32,7 +32,7 @@ interface Progress {
  */
 async function* resume(cache: Cache, visit: Visit, { entry }: Copy, progress: Progress): AsyncGenerator<Buffer, void> {
   const { start, position, end, sent } = progress
-  const response = await cache.origin.pull(visit, {}, true)
+  const response = await cache.origin.pull(visit, sameEncodingAs(entry), true)
   try {
     if (response.status !== 200 || !looksTheSame(entry, response.headers)) throw changed()
     const sizeIsSure = entry.validator !== null || lengthOf(response.headers) !== null

@@ -1,4 +1,4 @@
-import { type Dispatcher, Pool } from 'undici'
+import { buildConnector, type Dispatcher, Pool } from 'undici'
 import { asGatewayError, codeOf } from '../gateway-error.js'
 import { endToEnd, type Headers, without } from '../headers.js'
 import type { Site } from '../site.js'
@@ -32,8 +32,22 @@ function traceOf(sent: string, bare: string): string | undefined {
   return runs.sort((a, b) => b.length - a.length)[0]
 }
 
+const RESET = 'CONNECTION_RESET'
+
+/** undici takes ECONNRESET for the end of a body that has neither length nor chunks. Under another name, it is an error. */
+function connector(options: buildConnector.BuildOptions): buildConnector.connector {
+  const connect = buildConnector(options)
+  return (target, connected) =>
+    connect(target, (...result) => {
+      result[1]?.prependListener('error', (error: NodeJS.ErrnoException) => {
+        if (error.code === 'ECONNRESET') error.code = RESET
+      })
+      connected(...result)
+    })
+}
+
 /** A kept-alive connection may be closed by the origin just as a request is written to it. */
-const WORTH_A_RETRY = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']
+const WORTH_A_RETRY = ['UND_ERR_SOCKET', RESET, 'EPIPE']
 
 export class OriginClient {
   /** Pools outlive reloads, since downloads in progress still pull through them. An idle one holds no sockets. */
@@ -69,7 +83,7 @@ export class OriginClient {
     response.body.on('error', () => {})
     return {
       status: response.statusCode,
-      headers: endToEnd(response.headers),
+      headers: { date: new Date().toUTCString(), ...endToEnd(response.headers) },
       body: chunksOf(response.body),
       tokenTrace: site.originToken === 'strip' ? undefined : traceOf(`${path} ${visit.url}`, visit.verdict.url),
       discard: () => void response.body.destroy(),
@@ -97,7 +111,9 @@ export class OriginClient {
       this.pools.get(key) ??
       ('root' in upstream
         ? folderPool(upstream.root)
-        : new Pool(upstream.url, { connect: { ca: upstream.ca, timeout: Math.min(upstream.timeoutMs, 10_000) } }))
+        : new Pool(upstream.url, {
+            connect: connector({ ca: upstream.ca, timeout: Math.min(upstream.timeoutMs, 10_000) }),
+          }))
     this.pools.set(key, pool)
     return pool
   }

@@ -1,14 +1,6 @@
-import { promisify } from 'node:util'
-import { brotliDecompress, unzip } from 'node:zlib'
-import { codeOf, GatewayError } from '../gateway-error.js'
-import { encodingOf, type Headers } from '../headers.js'
-
-const DECODERS = new Map([
-  ['gzip', promisify(unzip)],
-  ['x-gzip', promisify(unzip)],
-  ['deflate', promisify(unzip)],
-  ['br', promisify(brotliDecompress)],
-])
+import { decompress } from '../decompress.js'
+import { GatewayError } from '../gateway-error.js'
+import type { Headers } from '../headers.js'
 
 /** A playlist's bytes, decompressed. The limit holds both before and after decompression. */
 export async function readPlaylist(headers: Headers, body: AsyncIterable<Buffer>, limit: number): Promise<Buffer> {
@@ -21,13 +13,8 @@ export async function readPlaylist(headers: Headers, body: AsyncIterable<Buffer>
     chunks.push(chunk)
   }
 
-  const encoding = encodingOf(headers)
-  if (encoding === '') return Buffer.concat(chunks)
-  const decode = DECODERS.get(encoding)
-  if (!decode) throw new GatewayError(502, 'The playlist has an unknown Content-Encoding')
-  return decode(Buffer.concat(chunks), { maxOutputLength: limit }).catch((error) => {
-    throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE'
-      ? tooLarge()
-      : new GatewayError(502, 'The playlist cannot be decompressed')
-  })
+  const text = await decompress(headers, Buffer.concat(chunks), limit)
+  if (text === 'too large') throw tooLarge()
+  if (text === 'unreadable') throw new GatewayError(502, 'The playlist cannot be decompressed')
+  return text
 }

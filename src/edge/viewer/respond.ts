@@ -115,7 +115,8 @@ async function sendPassed(
   whole = false,
 ): Promise<void> {
   const { status, headers } = response
-  const head = prepareHead(headers)
+  // Given no lifetime, a browser keeps a permanent redirect for good.
+  const head = prepareHead(headers, status === 301 || status === 308 ? 0 : undefined)
   const rules = playlistRules(visit, head)
   const isHead = visit.request.method === 'HEAD'
   res.once('close', response.discard)

@@ -93,7 +93,8 @@ export class RedisStore implements Store {
     const announce = () => this.connection.send(['EVAL', APPEND_TO_LOG, '1', LOG_KEY, prefix.replace(/\?.*/, '?')])
     try {
       // The first record stops writes from older pulls. The second drops what edges have read back meanwhile.
-      await announce()
+      // A full Redis refuses the first, and may have room for the second.
+      await announce().catch((error) => error instanceof Refusal || Promise.reject(error))
       await this.unlinkAll(redisKey(prefix.endsWith(' ') ? prefix : prefix.replace(/\?.*/, '')))
       await announce()
     } catch (error) {
