@@ -66,7 +66,7 @@ for (const [label, size] of Object.entries(SIZES)) {
     contenders[scheme] = wrk(url, links)
   }
   const pullsBefore = pulls
-  const result = await rounds(21, contenders)
+  const result = await rounds(31, contenders)
   if (pulls !== pullsBefore) throw new Error('not every request was a hit')
   rows.push([
     label,

@@ -11,7 +11,7 @@ const signed = (scheme, options) => paths.map((path) => createSigner({ scheme, k
 
 const [bare, typeA, modeA] = [await start(), await start('tencent-a'), await start('cdnetworks-a')]
 const links = signed('tencent-a')
-const result = await rounds(25, {
+const result = await rounds(41, {
   bare: wrk(bare, links),
   typeA: wrk(typeA, links),
   // Without the plugin a path token reaches no route, so this peer gets plain paths.

@@ -32,14 +32,14 @@ const contenders = Object.entries(CASES).map(([name, [given, signOptions]]) => {
   const options = { keys: KEY, ...given }
   const signer = createSigner(options)
   const { verify } = createVerifier(options)
-  const length = given.scheme === 'cloudfront' ? 1000 : 30_000
+  const length = given.scheme === 'cloudfront' ? 300 : 10_000
   const links = Array.from({ length }, (_, i) =>
     flat(signer.sign(`/videos/2026/clip-${i}.mp4`, { ...signOptions, expiresIn: 1800 + i })),
   )
   return [name, timePerInput(links, (link) => verify(link).ok)]
 })
 
-const result = await rounds(9, Object.fromEntries(contenders))
+const result = await rounds(41, Object.fromEntries(contenders))
 table(
   ['Preset', 'ns', 'in times of tencent-a'],
   Object.keys(CASES).map((name) => [name, whole(result.median(name)), result.ratio(name, 'tencent-a')]),

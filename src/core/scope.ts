@@ -64,8 +64,10 @@ function exemptUnlessListed(extensions: string[], paths: string[]): ExemptTest {
   return (raw) => {
     const decoded = unambiguousPath(raw)
     if (decoded === undefined) return false
-    const path = fold(decoded)
+    // A path without escapes is ASCII, where folding is no more than this.
+    const path = decoded === raw ? raw.toUpperCase() : fold(decoded)
+    if (isUnder(path, prefixes) || listed.has(extensionOf(path))) return false
     // Every segment counts, because many servers answer /a.jpg/ and /a.jpg/x with a.jpg.
-    return !isUnder(path, prefixes) && !path.split('/').some((segment) => listed.has(extensionOf(segment)))
+    return listed.size === 0 || !path.split('/').some((segment) => listed.has(extensionOf(segment)))
   }
 }
