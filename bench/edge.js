@@ -64,6 +64,7 @@ for (const [label, size] of Object.entries(SIZES)) {
         throw new Error(`${scheme} sent the wrong body`)
     }
     contenders[scheme] = wrk(url, links)
+    await contenders[scheme]()
   }
   const pullsBefore = pulls
   const result = await rounds(31, contenders)
