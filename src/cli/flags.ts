@@ -6,7 +6,7 @@ type Kind = 'text' | 'integer' | 'boolean' | 'path' | 'pem'
 /** An option that has both a flag and a place in the config file: its kind, its argument's name, and its help. */
 export type Flags = Readonly<Record<string, readonly [kind: Kind, argument: string, help: string]>>
 
-export const CORE_FLAGS: Flags = {
+const CORE_FLAGS: Flags = {
   scheme: ['text', 'name', 'a preset (see `edgeseal schemes`), or a module that exports a Scheme'],
   keyFile: ['path', 'file', 'read keys from a file, one to a line, or PEM'],
   validity: ['text', 'seconds', 'how long a link passes: 1800, a window such as -60,60, or - for no limit'],

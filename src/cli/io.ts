@@ -92,6 +92,3 @@ export function requestDetails({ header = [], ip }: RequestFlags): Omit<RequestD
   }
   return { headers: Object.fromEntries(headers), ip }
 }
-
-/** A client keeps the fragment to itself. */
-export const withoutFragment = (url: string): string => url.split('#', 1)[0] ?? ''

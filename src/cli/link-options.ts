@@ -19,17 +19,21 @@ export async function withLinkOptions<T>(
   const made = new Map<string, T>()
 
   const forSite = (name: string) => {
+    const known = made.get(name)
+    if (known !== undefined) return known
     const rename = (option: string) => (config.sites ? `sites.${name}.${option}` : option)
     const options = pickCoreOptions({ ...sites.get(name), ...fromFlags })
-    const result = made.get(name) ?? blame(() => reportingAs(rename, () => make(options)))
+    const result = blame(() => reportingAs(rename, () => make(options)))
     made.set(name, result)
     return result
   }
 
   const [first = ANY_HOST] = sites.keys()
-  if (sites.size === 1) forSite(first)
+  if (sites.size === 1) {
+    const only = forSite(first)
+    return () => only
+  }
   return (url) => {
-    if (sites.size === 1) return forSite(first)
     const host = URL.canParse(url) ? hostName(new URL(url).host) : ''
     if (sites.has(host) || sites.has(ANY_HOST)) return forSite(sites.has(host) ? host : ANY_HOST)
     throw new ConfigError('url', `must be absolute, on one of the sites ${[...sites.keys()].join(', ')}`)

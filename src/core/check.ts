@@ -52,6 +52,11 @@ export function checkTexts(name: string, value: unknown): string[] {
   throw new ConfigError(name, 'must be a non-empty string or a list of them')
 }
 
+/** Like `checkTexts`, but each string may itself be a comma-separated list, as a flag gives it. */
+export function checkCommaList(name: string, value: unknown): string[] {
+  return checkTexts(name, value).flatMap((list) => list.split(',').map((item) => item.trim()))
+}
+
 export function checkInteger(name: string, value: unknown, min: number, max: number): number | undefined {
   if (value === undefined) return undefined
   if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value

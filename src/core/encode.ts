@@ -11,6 +11,12 @@ export function percentEncode(text: string): string {
   return escaped
 }
 
+/** Escapes spaces, control characters and all that is not ASCII, and nothing else. */
+export const encodeRaw = (text: string): string => text.replace(/[^!-~]+/g, percentEncode)
+
+/** A client keeps the fragment to itself. */
+export const withoutFragment = (url: string): string => url.split('#', 1)[0] ?? ''
+
 /**
  * Turns a raw file path into a URL path. Each segment is escaped once, and slashes stay.
  *

@@ -100,8 +100,17 @@ export class Engine {
     return grant === 'malformed' ? undefined : grant
   }
 
+  /** The cache key that a link has, or would have if it passed. */
+  cacheKeyOf(link: Link): string {
+    return this.cacheKey(link.path, this.isExempt(link.path) ? link.rawQuery : link.query)
+  }
+
+  private cacheKey(path: string, query: string): string {
+    return normalisePath(path) + this.settings.keyQuery(query)
+  }
+
   private accept(path: string, query: string, expiresAt: number | null, keyIndex: number | null): Accepted {
-    const cacheKey = normalisePath(path) + this.settings.keyQuery(query)
+    const cacheKey = this.cacheKey(path, query)
     return { ok: true, exempt: keyIndex === null, url: path + query, cacheKey, expiresAt, keyIndex }
   }
 

@@ -4,7 +4,7 @@ import type { TimeFormat } from './types.js'
 /** The largest ten-digit time. No link's life is longer. */
 export const MAX_SECONDS = 9_999_999_999
 export const DEFAULT_LIFETIME = 1800
-export const DEFAULT_UTC_OFFSET = 8 * 3600
+const DEFAULT_UTC_OFFSET = 8 * 3600
 
 /** As seconds this is past the year 5000; as milliseconds it is 1973. */
 const SURELY_MILLISECONDS = 1e11

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
 import type { Logger } from 'pino'
-import { checkChoice, checkFlag, checkInteger, checkMembers, checkText, checkTexts } from '../core/check.js'
+import { checkChoice, checkCommaList, checkFlag, checkInteger, checkMembers, checkText } from '../core/check.js'
 import { ConfigError } from '../core/errors.js'
 import { CORE_OPTIONS } from '../core/options.js'
 import type { Options } from '../core/types.js'
@@ -103,7 +103,7 @@ export function checkSize(name: string, value: unknown, min: number, max: number
   throw new ConfigError(name, `must be a size such as 512KiB or 2GiB, from ${min} to ${max} bytes`)
 }
 
-export const checkSeconds = (name: string, value: unknown, min = 0) => checkInteger(name, value, min, 2 ** 31)
+export const checkSeconds = (name: string, value: unknown) => checkInteger(name, value, 0, 2 ** 31)
 
 export function readPem(name: string, value: unknown): string | undefined {
   const text = checkText(name, value)
@@ -157,9 +157,7 @@ export function compileServer(config: EdgeConfig) {
     sliceSize: checkSize('sliceSize', config.sliceSize, KIB, largestSlice) ?? Math.min(MIB, largestSlice),
     redis: readRedisUrl(config.redis),
     tls: readTls(config),
-    trustProxy: checkTexts('trustProxy', config.trustProxy).flatMap((list) =>
-      list.split(',').map((item) => item.trim()),
-    ),
+    trustProxy: checkCommaList('trustProxy', config.trustProxy),
     logLevel: checkChoice('logLevel', config.logLevel, LOG_LEVELS, 'info'),
   }
 }

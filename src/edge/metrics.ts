@@ -9,8 +9,11 @@ function metric(name: string, type: 'counter' | 'gauge', help: string, values: {
 }
 
 function childOf<K, V>(map: Map<K, V>, key: K, create: () => V): V {
-  const child = map.get(key) ?? create()
-  if (!map.has(key)) map.set(key, child)
+  let child = map.get(key)
+  if (child === undefined) {
+    child = create()
+    map.set(key, child)
+  }
   return child
 }
 

@@ -1,4 +1,4 @@
-import { percentEncode } from '../core/encode.js'
+import { encodeRaw } from '../core/encode.js'
 import type { Engine } from '../core/engine.js'
 import { Link } from '../core/link.js'
 import type { Lifetime } from '../core/scheme.js'
@@ -64,7 +64,7 @@ const RAW_CHARACTERS: Hint = {
 /** The mistakes that reproduce a refused link's digest; `undefined` if none do. */
 export function hintsFor(subject: Case, lifetime: Lifetime | undefined): Hint[] | undefined {
   // A link that was pasted with raw characters is searched as a browser would send it.
-  const sent = subject.details.url.replace(/[^!-~]+/g, percentEncode)
+  const sent = encodeRaw(subject.details.url)
   const target = parseTarget(sent)
   const hints = target && findHints(subject, target, lifetime)
   const unexplained = sent !== subject.details.url && !hints?.some(({ code }) => code === 'path-encoding')

@@ -1,4 +1,3 @@
-import { normalisePath } from '../core/cache-key.js'
 import { Engine, findKey } from '../core/engine.js'
 import { type Link, readLink } from '../core/link.js'
 import { compileOptions } from '../core/options.js'
@@ -41,14 +40,12 @@ function expectedOf({ settings: { scheme }, keys }: Engine, token: Token): strin
 
 function destinations({ engine }: Case, link: Link | undefined): Pick<Explanation, 'cacheKey' | 'origin'> {
   if (!link) return { cacheKey: null, origin: null }
-  const { keyQuery, scheme } = engine.settings
-  const exempt = engine.isExempt(link.path)
-  const { stripped, kept } = originTargets(engine.settings, link, exempt)
-  const { originToken } = scheme
+  const { stripped, kept } = originTargets(engine.settings, link, engine.isExempt(link.path))
+  const { originToken } = engine.settings.scheme
   const headers =
     typeof originToken === 'object' && kept !== stripped ? { [originToken.header]: (link.origin ?? '') + kept } : {}
   return {
-    cacheKey: normalisePath(link.path) + keyQuery(exempt ? link.rawQuery : link.query),
+    cacheKey: engine.cacheKeyOf(link),
     origin: { url: originToken === 'keep' ? kept : stripped, headers },
   }
 }

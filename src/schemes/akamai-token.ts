@@ -2,7 +2,7 @@ import { percentEncode } from '../core/encode.js'
 import { IS_EPOCH } from './preset.js'
 
 /** In the order that a token has them. */
-export const FIELD_NAMES = ['ip', 'st', 'exp', 'acl', 'id', 'data', 'hmac'] as const
+const FIELD_NAMES = ['ip', 'st', 'exp', 'acl', 'id', 'data', 'hmac'] as const
 
 export type Fields = Partial<Record<(typeof FIELD_NAMES)[number], string>>
 

@@ -1,7 +1,7 @@
 // techdocs.akamai.com/property-mgr/docs/auth-token-2-0-ver
 import { createHmac, createSecretKey, type KeyObject } from 'node:crypto'
 import { checkChoice, checkFlag, checkText, checkTexts } from '../core/check.js'
-import { encodePath, percentEncode } from '../core/encode.js'
+import { encodeRaw, percentEncode } from '../core/encode.js'
 import { ConfigError } from '../core/errors.js'
 import type { Scheme, SchemeRequest, SchemeSignOptions, SignedParts, Token } from '../core/scheme.js'
 import { MAX_TARGET_LENGTH, percentDecode } from '../core/target.js'
@@ -63,7 +63,7 @@ function fieldsToSign(options: SchemeSignOptions, encode: (text: string) => stri
     st: options.startsAt?.toString(),
     exp: String(deadlineOf(options)),
     // Patterns are matched against the encoded path.
-    acl: field('acl', patterns.join('!').replace(/[^!-~]+/g, encodePath) || undefined),
+    acl: field('acl', encodeRaw(patterns.join('!')) || undefined),
     id: text('sessionId'),
     data: text('data'),
   }

@@ -1,7 +1,7 @@
 // Amazon CloudFront Developer Guide, "Serve private content with signed URLs and signed cookies"
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from 'node:crypto'
 import { checkChoice, checkText } from '../core/check.js'
-import { encodePath } from '../core/encode.js'
+import { encodeRaw } from '../core/encode.js'
 import { ConfigError } from '../core/errors.js'
 import type { Grant, Scheme, SchemeRequest, SchemeSignOptions, Token, Unsigned } from '../core/scheme.js'
 import { MAX_TARGET_LENGTH } from '../core/target.js'
@@ -114,7 +114,7 @@ function policyToSign(url: Unsigned, options: SchemeSignOptions): { text: Buffer
   const location = originToSign(url) + url.path
   const lessThan = deadlineOf(options)
   const range = rangeToSign(checkText('ip', options.ip))
-  const pattern = checkText('resource', options.resource)?.replace(/[^!-~]+/g, encodePath)
+  const pattern = checkText('resource', options.resource)
   if (pattern === undefined && range === undefined && options.startsAt === undefined) {
     const text = Buffer.from(writePolicy({ resource: location + url.query, lessThan }))
     return { text, field: ['Expires', String(lessThan)] }
@@ -125,7 +125,7 @@ function policyToSign(url: Unsigned, options: SchemeSignOptions): { text: Buffer
       'has a * or ? that a custom policy would take for a wildcard; escape it, or give resource',
     )
   }
-  const resource = pattern ?? location + (url.query && `\\${url.query}`)
+  const resource = pattern ? encodeRaw(pattern) : location + (url.query && `\\${url.query}`)
   const text = Buffer.from(writePolicy({ resource, lessThan, greaterThan: options.startsAt, range }))
   return { text, field: ['Policy', encode(text)] }
 }

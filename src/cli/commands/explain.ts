@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { withoutFragment } from '../../core/encode.js'
 import { pickCoreOptions } from '../../core/options.js'
 import type { Options, RequestDetails } from '../../core/types.js'
 import { createVerifier } from '../../core/verifier.js'
@@ -8,15 +9,7 @@ import { rowsOf } from '../../explain/rows.js'
 import type { Explanation } from '../../explain/types.js'
 import { type ConfigFlags, loadConfig } from '../config.js'
 import { addCoreFlags, flagName } from '../flags.js'
-import {
-  addRequestFlags,
-  EXIT,
-  parseTimeFlag,
-  print,
-  type RequestFlags,
-  requestDetails,
-  withoutFragment,
-} from '../io.js'
+import { addRequestFlags, EXIT, parseTimeFlag, print, type RequestFlags, requestDetails } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
 import { printable } from '../text.js'
 

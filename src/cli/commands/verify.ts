@@ -1,17 +1,10 @@
 import type { Command } from 'commander'
+import { withoutFragment } from '../../core/encode.js'
 import type { Verdict } from '../../core/types.js'
 import { createVerifier } from '../../core/verifier.js'
 import type { ConfigFlags } from '../config.js'
 import { addCoreFlags } from '../flags.js'
-import {
-  addRequestFlags,
-  answerEach,
-  EXIT,
-  parseTimeFlag,
-  type RequestFlags,
-  requestDetails,
-  withoutFragment,
-} from '../io.js'
+import { addRequestFlags, answerEach, EXIT, parseTimeFlag, type RequestFlags, requestDetails } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
 
 function describe(verdict: Verdict): string {

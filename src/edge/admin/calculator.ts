@@ -3,7 +3,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest } from 'node:https'
 import type { FastifyInstance } from 'fastify'
 import { checkMembers, checkText, isRecord } from '../../core/check.js'
-import { encodeUrl, percentEncode } from '../../core/encode.js'
+import { encodeRaw, encodeUrl, withoutFragment } from '../../core/encode.js'
 import { ConfigError } from '../../core/errors.js'
 import { compileOptions } from '../../core/options.js'
 import { cookieHeader, createSigner } from '../../core/signer.js'
@@ -91,7 +91,7 @@ function sign({ options, url, base, ip, expiresIn }: Form): Signed {
 }
 
 function explainForm(form: Form): Explained {
-  const [url = ''] = form.url.split('#', 1)
+  const url = withoutFragment(form.url)
   const host = form.base ? { host: new URL(form.base).host } : {}
   const explanation = explain({ url, headers: { ...host, ...form.headers }, ip: form.ip }, form.options)
   const { verdict, summary, hints, time, now } = explanation
@@ -111,7 +111,7 @@ function explainForm(form: Form): Explained {
 
 /** Connects to this edge alone. The link's host goes no further than the Host header. */
 function fetchThrough(edge: Edge, { site, url, base, headers }: Form): Promise<Fetched> {
-  const { origin, path, query } = splitTarget((url.split('#', 1)[0] ?? '').replace(/[^!-~]+/g, percentEncode))
+  const { origin, path, query } = splitTarget(encodeRaw(withoutFragment(url)))
   if (!path.startsWith('/')) throw new ConfigError('url', 'must be an http(s) URL, or a path that starts with a slash')
   const address = reachableUrl(edge)
   const linkHost = (origin || base).replace(/^\w+:\/\//, '')

@@ -30,8 +30,9 @@ export function purgePrefixes(site: Site, url: string, exact: boolean): string[]
   const spellings = [splitTarget(url), encodeUrl(url)].map(({ path, query }) => readLink(engine.settings, path + query))
   const prefixes = spellings.flatMap((link) => {
     if (!link) return []
-    const query = engine.isExempt(link.path) ? link.rawQuery : link.query
-    return `${site.name} ${normalisePath(link.path)}${exact ? `${engine.settings.keyQuery(query)} ` : query}`
+    if (exact) return `${site.name} ${engine.cacheKeyOf(link)} `
+    // The start of a query cannot go through the cache key's rules, which need whole parameters.
+    return `${site.name} ${normalisePath(link.path)}${engine.isExempt(link.path) ? link.rawQuery : link.query}`
   })
   return [...new Set(prefixes)]
 }

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { checkTexts } from '../../core/check.js'
+import { checkCommaList } from '../../core/check.js'
 import { ConfigError } from '../../core/errors.js'
 
 /** The CORS headers for a request's `Origin`. They are added after the cache, so no entry depends on who asked first. */
@@ -11,8 +11,7 @@ const EXPOSED = {
 
 export function compileCors(value: unknown): Cors | undefined {
   if (value === undefined || value === false) return undefined
-  const origins =
-    value === true ? ['*'] : checkTexts('cors', value).flatMap((list) => list.split(',').map((item) => item.trim()))
+  const origins = value === true ? ['*'] : checkCommaList('cors', value)
   if (origins.join() === '*') {
     const open = { 'access-control-allow-origin': '*', ...EXPOSED }
     return () => open
