@@ -2,17 +2,16 @@ import { ConfigError, reportingAs } from '../core/errors.js'
 import { pickCoreOptions } from '../core/options.js'
 import type { Options } from '../core/types.js'
 import { ANY_HOST, hostName, siteConfigs } from '../edge/site-configs.js'
-import { type ConfigFlags, importSchemes, loadConfig } from './config.js'
+import { importSchemes, type LoadedConfig } from './config.js'
 
 /**
  * Makes something from the core's options, wherever they were given.
  * A config file with several sites yields one for each, and the returned function picks by a URL's host.
  */
 export async function withLinkOptions<T>(
-  flags: ConfigFlags,
+  { config, overrides, blame }: LoadedConfig,
   make: (options: Options) => T,
 ): Promise<(url: string) => T> {
-  const { config, overrides, blame } = loadConfig(flags)
   const resolved = await importSchemes(config)
   const sites = blame(() => siteConfigs(resolved))
   const fromFlags = Object.fromEntries(overrides.map((name) => [name, resolved[name]]))

@@ -25,7 +25,9 @@ function whyTargetIsMalformed(url: string): string {
   if (url.length > MAX_TARGET_LENGTH) return `The URL is longer than ${MAX_TARGET_LENGTH} characters.`
   if (url.includes('#')) return 'The URL has a #, which no client sends.'
   if (/[^!-~]/.test(url)) return 'The URL has a space or a character outside ASCII; encode it, then sign it.'
-  if (hasDotSegment(splitTarget(url).path)) return 'The path has a . or .. segment; resolve it, then sign it.'
+  const { origin, path } = splitTarget(url)
+  if (origin !== '' && url[origin.length] === '?') return 'The URL has a query and no path; put a slash before the ?.'
+  if (hasDotSegment(path)) return 'The path has a . or .. segment; resolve it, then sign it.'
   return 'This is neither a path that starts with a slash nor an http(s) URL.'
 }
 

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { getSignedUrl } from '@aws-sdk/cloudfront-signer'
 import EdgeAuth from 'akamai-edgeauth'
@@ -6,7 +7,7 @@ import customScheme from '../../examples/custom-scheme.js'
 import { createSigner, explain } from '../../src/index.ts'
 import { AKAMAI_KEY, keyFor, RSA } from '../support/keys.js'
 import { digest, KEY, modeA, NOW, typeA } from '../support/links.js'
-import { cli } from '../support/system.js'
+import { CLI, cli } from '../support/system.js'
 
 const HOST = 'https://cdn.test'
 const PATH = '/v/%E6%8A%A5%20(1).mp4'
@@ -204,6 +205,7 @@ describe('token schemes', () => {
 
 it.each([
   [null, /neither a path/],
+  ['https://cdn.test?sign=1', /no path/],
   ['/a/../b', /\.\. segment/],
   ['/a', /no tencent-a token in the parameter sign/],
   ['/a?sign=1&sign=2', /twice/],
@@ -232,6 +234,14 @@ describe('the command', () => {
     ])
     const good = cli(['explain', a({}), ...flags, '--json'])
     expect([good.status, JSON.parse(good.stdout).verdict.ok]).toEqual([0, true])
+  })
+
+  it('reads a key file once, so that it may be a pipe', () => {
+    const script = 'printf %s "$1" | "$2" "$3" explain "$4" --scheme tencent-a --key-file /dev/stdin'
+    const { stdout } = spawnSync('sh', ['-c', script, 'sh', KEY, process.execPath, CLI, typeA('/a')], {
+      encoding: 'utf8',
+    })
+    expect(stdout).toMatch(/^Accepted/)
   })
 
   it('lists the presets that fit, and with a key those that verify', () => {

@@ -60,13 +60,14 @@ function checked(options: Options): Options {
 async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Promise<void> {
   const request = { ...requestDetails(flags), url: withoutFragment(url) }
   const now = parseTimeFlag('--now', flags.now)
-  const { config } = loadConfig(flags)
+  const loaded = loadConfig(flags)
+  const { config } = loaded
   if (config.scheme === undefined && config.sites === undefined) {
     const found = await listCandidates(request, pickCoreOptions(config), now, flags.json)
     process.exitCode = found ? EXIT.accepted : EXIT.refused
     return
   }
-  const optionsFor = await withLinkOptions(flags, checked)
+  const optionsFor = await withLinkOptions(loaded, checked)
   const explanation = explain(request, optionsFor(url), { now })
   process.exitCode = explanation.verdict.ok ? EXIT.accepted : EXIT.refused
   await (flags.json ? print(JSON.stringify(explanation)) : printLines(explanationLines(explanation)))

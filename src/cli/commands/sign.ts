@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { cookieHeader, createSigner, type Signer } from '../../core/signer.js'
 import type { SignOptions } from '../../core/types.js'
-import type { ConfigFlags } from '../config.js'
+import { type ConfigFlags, loadConfig } from '../config.js'
 import { addCoreFlags, collect, convert } from '../flags.js'
 import { answerEach, parseTimeFlag } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
@@ -40,7 +40,7 @@ function signOne(signer: Signer, url: string, options: SignOptions, flags: SignF
 }
 
 async function sign(argument: string | undefined, flags: SignFlags): Promise<void> {
-  const signerFor = await withLinkOptions(flags, createSigner)
+  const signerFor = await withLinkOptions(loadConfig(flags), createSigner)
   const options = signOptions(flags)
   await answerEach(argument, flags.json, (url) => signOne(signerFor(url), url, options, flags))
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { withoutFragment } from '../../core/encode.js'
 import type { Verdict } from '../../core/types.js'
 import { createVerifier } from '../../core/verifier.js'
-import type { ConfigFlags } from '../config.js'
+import { type ConfigFlags, loadConfig } from '../config.js'
 import { addCoreFlags } from '../flags.js'
 import { addRequestFlags, answerEach, EXIT, parseTimeFlag, type RequestFlags, requestDetails } from '../io.js'
 import { withLinkOptions } from '../link-options.js'
@@ -13,7 +13,7 @@ function describe(verdict: Verdict): string {
 }
 
 async function verify(argument: string | undefined, flags: ConfigFlags & RequestFlags): Promise<void> {
-  const verifierFor = await withLinkOptions(flags, createVerifier)
+  const verifierFor = await withLinkOptions(loadConfig(flags), createVerifier)
   const now = parseTimeFlag('--now', flags.now)
   const details = requestDetails(flags)
   await answerEach(argument, flags.json, (url) => {
