@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, it } from 'vitest'
 import scheme from '../../examples/custom-scheme.js'
+import { denial } from '../../src/edge/admin/access.ts'
 import { createSigner } from '../../src/index.ts'
 import { cacheOf, FLAGS, gate, serve, startOrigin } from '../support/edge.js'
 import { listen, send, sendRaw } from '../support/http.js'
@@ -194,7 +195,30 @@ it('refuses input past its limits, and times slow headers out', async () => {
   expect(slow[0]).toMatch(/^HTTP\/1.1 408/)
 })
 
+it("lets flags overrule the vendor's handling of pulls and playlists", async () => {
+  const playlist = '#EXTM3U\ns1.ts\n'
+  const { url, pulls } = await startOrigin((_req, res) => res.end(playlist))
+  const flags = ['--scheme', 'alibaba-a', '--key', KEY, '--origin', url]
+  const link = typeA('/a.m3u8').replace('sign=', 'auth_key=')
+  expect((await send((await serve(flags)).base, link)).text).toContain('s1.ts?auth_key=')
+  expect((await send((await serve([...flags, '--no-sign-playlists', '--origin-token', 'keep'])).base, link)).text).toBe(
+    playlist,
+  )
+  expect(pulls.map((pull) => pull.url)).toEqual(['/a.m3u8', link])
+})
+
 describe('the admin port', () => {
+  it('takes any host name off loopback, with the token and from no other website', () => {
+    const access = { local: false, token: 'a-token-of-some-length' }
+    const headers = { host: 'edge.test:8081', authorization: `Bearer ${access.token}` }
+    const status = (changes) => denial(access, { ...headers, ...changes }, false)?.[0]
+    expect([status({}), status({ authorization: undefined }), status({ origin: 'https://evil.test' })]).toEqual([
+      undefined,
+      401,
+      403,
+    ])
+  })
+
   it('cannot be driven by another website', async () => {
     const { admin, base, post } = await serve([...FLAGS, '--root', folder()])
     const purge = async (headers) => (await post('/purge', { prefix: '/' }, headers)).status

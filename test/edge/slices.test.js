@@ -2,9 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
 import guard from '../../src/adapters/express.ts'
+import { cookieHeader } from '../../src/core/signer.ts'
+import { createSigner } from '../../src/index.ts'
 import { cacheOf, chain, gate } from '../support/edge.js'
 import { bytesOf, sendFile } from '../support/files.js'
 import { send, sendRaw } from '../support/http.js'
+import { AKAMAI_KEY } from '../support/keys.js'
 import { KEY, NOW, typeA } from '../support/links.js'
 import { eventually } from '../support/system.js'
 
@@ -277,4 +280,32 @@ it.each([
     socket.write('HTTP/1.1 200 OK\r\nConnection: close\r\n\r\npart', () => setTimeout(() => socket[ending](), 50)),
   )
   expect([(await get('/a')).status, (await get('/a')).status]).toEqual([status, status])
+})
+
+it.each(['cookie', 'header'])('signs later pulls afresh when the token travels in a %s', async (carrier) => {
+  const body = bytesOf(3 * SLICE)
+  let now = NOW
+  const options = { scheme: 'akamai', keys: AKAMAI_KEY, carrier, clock: () => now }
+  const { base, pulls } = await chain(
+    (req, res) =>
+      guard(options)(req, res, () => {
+        now += 2000
+        sendFile(req, res, body)
+      }),
+    { ...SMALL, ...options },
+  )
+  const signer = createSigner(options)
+  const token =
+    carrier === 'cookie' ? { cookie: `a=b; ${cookieHeader(signer.signCookies('/a'))}` } : signer.signHeaders('/a')
+  same((await send(base, '/a', { headers: { ...token, range: 'bytes=0-' } })).bytes, body)
+  expect(pulls.map(({ edgeseal }) => edgeseal.expiresAt - NOW)).toEqual([1800, 3800, 5800])
+})
+
+it("gives the origin's connection back while a viewer pauses, and goes on with ranges", async () => {
+  const body = bytesOf(48 * MIB)
+  const { base, pulls } = await chain((req, res) => sendFile(req, res, body, { etag: '"v1"' }))
+  const paused = await fetch(base + typeA('/a'))
+  await eventually(() => expect(pulls[0].socket.destroyed).toBe(true))
+  same(await paused.arrayBuffer(), body)
+  expect(pulls.at(-1).headers.range).toBe(`bytes=${47 * MIB}-${48 * MIB - 1}`)
 })
