@@ -2,13 +2,20 @@
 import { isRecord } from './core/check.js'
 import { adoptScheme } from './core/custom-scheme.js'
 import { Engine } from './core/engine.js'
-import { ConfigError, reportingAs } from './core/errors.js'
+import {
+  ConfigError,
+  ignoreWarning,
+  warn as legacyWarn,
+  under,
+  type Warn,
+  warnTo,
+  withWarnings,
+} from './core/errors.js'
 import { Gate } from './core/gate.js'
 import type { KeyUse } from './core/keys.js'
 import { compileRules, compileSettings, type Rules, type Settings } from './core/options.js'
 import { signerOf } from './core/signer.js'
 import { type Verifier, verifierOf } from './core/verifier.js'
-import { withWarnings } from './core/warnings.js'
 import { entriesOf, honours, overlayOptions } from './options.js'
 import { findPreset, PRESET_OPTIONS } from './schemes/catalog.js'
 import type { Preset } from './schemes/kit/preset.js'
@@ -23,7 +30,7 @@ export const presetOf = ({ scheme }: SchemeEntry): Preset | undefined =>
   isRecord(scheme) ? undefined : findPreset(scheme)
 
 /** Checks all of an entry but its keys. */
-export function compileEntry(entry: SchemeEntry, rules: Rules): Settings {
+export function compileEntry(entry: SchemeEntry, rules: Rules, warn: Warn): Settings {
   const given = entry as unknown as Record<string, unknown>
   const preset = presetOf(entry)
   const unusable = [...PRESET_OPTIONS.keys()].find((name) => given[name] !== undefined && !honours(entry.scheme, name))
@@ -32,37 +39,44 @@ export function compileEntry(entry: SchemeEntry, rules: Rules): Settings {
     const takes = honoured.length > 0 ? `; it takes ${honoured.join(', ')}` : ''
     throw new ConfigError(unusable, `${preset?.name ?? 'a custom scheme'} has no such setting, so remove it${takes}`)
   }
-  const scheme = preset ? preset.create(given) : adoptScheme(entry.scheme as Scheme)
+  const scheme = preset ? preset.create(given, warn) : adoptScheme(entry.scheme as Scheme)
   return compileSettings(rules, scheme, entry.publicOrigin)
 }
 
 /** `use` is that of the first entry's first key. The keys of a gate with a `leader` rotate with that one's. */
-export function createGate(options: OptionsInput, use: KeyUse = 'verify', leader?: Gate): Gate {
+export function createGate(
+  options: OptionsInput,
+  warn: Warn = legacyWarn,
+  use: KeyUse = 'verify',
+  leader?: Gate,
+): Gate {
   const entries = entriesOf(options)
-  const rules = compileRules(options)
+  const rules = compileRules(options, warn)
   const engines = entries.map((entry, index) =>
-    reportingAs(
-      (option) => (options.anyOf ? `anyOf[${index}].${option}` : option),
-      () => new Engine(compileEntry(entry, rules), entry.keys, index === 0 ? use : 'verify'),
-    ),
+    under(options.anyOf ? ['anyOf', index] : [], warn, (warn) => {
+      const settings = compileEntry(entry, rules, warn)
+      const warnings: [string, string][] = []
+      const collect = (option: string, problem: string) => void warnings.push([option, problem])
+      const engine = withWarnings(collect, () => new Engine(settings, entry.keys, index === 0 ? use : 'verify'))
+      for (const warning of warnings) warn(...warning)
+      return engine
+    }),
   )
   return new Gate(engines as [Engine], { ...options }, leader)
 }
 
-/** The engine of the first or only scheme. */
-export const createEngine = (options: OptionsInput): Engine => createGate(options).engines[0]
+/** The engine of the first or only scheme, for options that are only being tried. */
+export const createEngine = (options: OptionsInput): Engine => createGate(options, ignoreWarning).engines[0]
 
 /** A gate like `base`, with some core options changed. Unless those bring keys, it has base's, now and after `setKeys`. */
-export function deriveGate(base: Gate, changes: Partial<OptionsInput>): Gate {
+export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn: Warn = legacyWarn): Gate {
   const given = base.options as OptionsInput
   const keyed = entriesOf(given).map((entry, index) => ({ ...entry, keys: base.engines[index]?.keyOptions }))
   const options = overlayOptions((given.anyOf ? { ...given, anyOf: keyed } : keyed[0]) as OptionsInput, changes)
   const sharesKeys = changes.keys === undefined && changes.anyOf === undefined
   // What is inherited has been warned of already.
-  return withWarnings(
-    (option, problem, outer) => option.split(/\W/).some((name) => name in changes) && outer(option, problem),
-    () => createGate(options, 'verify', sharesKeys ? base : undefined),
-  )
+  const warnOfChanges = warnTo(({ path, text, code }) => path.some((step) => step in changes) && warn(path, text, code))
+  return createGate(options, warnOfChanges, 'verify', sharesKeys ? base : undefined)
 }
 
 /**
@@ -75,7 +89,7 @@ export function deriveGate(base: Gate, changes: Partial<OptionsInput>): Gate {
  * if (verdict.ok) console.log(verdict.cacheKey) // '/v/a.mp4?w=1'
  */
 export function createVerifier(options: OptionsInput): Verifier {
-  return verifierOf(createGate(options))
+  return verifierOf(createGate(options, legacyWarn))
 }
 
 /**
@@ -86,6 +100,6 @@ export function createVerifier(options: OptionsInput): Verifier {
  * signer.sign('https://cdn.example.com/v/a.mp4?w=1', { expiresIn: 600 })
  */
 export function createSigner(options: OptionsInput): Signer {
-  const gate = createGate(options, 'sign')
+  const gate = createGate(options, legacyWarn, 'sign')
   return { ...signerOf(gate.engines[0]), setKeys: (keys, index) => gate.setKeys(keys, index) }
 }

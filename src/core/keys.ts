@@ -1,8 +1,7 @@
 import { isRecord } from './check.js'
-import { ConfigError, reportingAs } from './errors.js'
+import { ConfigError, warn as legacyWarn, phrase, reportedAs, type Warn } from './errors.js'
 import { slipIn } from './key-slips.js'
 import type { Scheme } from './scheme.js'
-import { warn } from './warnings.js'
 
 export interface ImportedKey {
   readonly id: string | undefined
@@ -31,29 +30,32 @@ function readKey(option: string, key: unknown, scheme: Scheme): { id: string | u
   return { id: key.id, text: key.key }
 }
 
-function parseKey(text: string, scheme: Scheme, use: KeyUse): unknown {
+function parseKey(text: string, scheme: Scheme, use: KeyUse, warn: Warn): unknown {
   const slip = slipIn(text)
   try {
     const value = scheme.importKey ? scheme.importKey(text, use) : text
+    const doubt = scheme.doubtKey?.(text)
+    if (doubt) warn('keys', doubt)
     if (slip) warn('keys', slip)
     return value
   } catch (error) {
-    throw slip && error instanceof ConfigError ? new ConfigError('keys', `${error.problem}; this one ${slip}`) : error
+    if (!slip || !(error instanceof ConfigError)) throw error
+    throw new ConfigError('keys', phrase`${error.finding.text}; this one ${slip}`)
   }
 }
 
 /** Checks and parses every key. */
-export function importKeys(keys: unknown, scheme: Scheme, use: KeyUse): KeyRing {
+export function importKeys(keys: unknown, scheme: Scheme, use: KeyUse, warn: Warn = legacyWarn): KeyRing {
   const separator = scheme.keySeparator
   const listed: unknown[] = keys === undefined ? [] : [keys].flat()
   const split = (key: unknown) => (separator && typeof key === 'string' && key ? key.split(separator) : [key])
   const [first, ...others] = listed.flatMap(split).map((key, index) => {
     const option = `keys[${index}]`
     const { id, text } = readKey(option, key, scheme)
-    const parse = () => parseKey(text, scheme, index === 0 ? use : 'verify')
-    return { id, text, value: reportingAs(() => option, parse) }
+    const value = reportedAs(option, warn, (warn) => parseKey(text, scheme, index === 0 ? use : 'verify', warn))
+    return { id, text, value }
   })
-  if (!first) throw new ConfigError('keys', 'give at least one key')
+  if (!first) throw new ConfigError('keys', 'give at least one key', 'missing')
   if (scheme.namedKeys && new Set([first, ...others].map((key) => key.id)).size <= others.length) {
     throw new ConfigError('keys', 'two keys have the same id')
   }

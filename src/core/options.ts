@@ -1,11 +1,10 @@
 import { compileQueryRule, type QueryRule } from './cache-key.js'
 import { checkFunction, checkInteger } from './check.js'
-import { ConfigError } from './errors.js'
+import { ConfigError, type Warn } from './errors.js'
 import type { Scheme } from './scheme.js'
 import { compileScope, type ExemptTest } from './scope.js'
 import { DECADES, MAX_SECONDS, systemClock, toSeconds } from './time.js'
 import type { SharedOptions } from './types.js'
-import { warn } from './warnings.js'
 
 export const SHARED_OPTIONS = ['clockTolerance', 'clock', 'scope', 'cacheKey'] as const
 
@@ -24,7 +23,7 @@ export interface Settings extends Rules {
   readonly publicOrigin: string | undefined
 }
 
-function readClock(clock: SharedOptions['clock']): () => number {
+function readClock(clock: SharedOptions['clock'], warn: Warn): () => number {
   if (!checkFunction('clock', clock) || !clock) return systemClock
   const checked = () => toSeconds('clock', clock())
   if (checked() < DECADES) warn('clock', 'gives a time before 2001, so no link expires; it must return Unix seconds')
@@ -38,13 +37,13 @@ function readPublicOrigin(value: unknown): string | undefined {
   throw new ConfigError('publicOrigin', 'must be a protocol and a host, such as https://cdn.example.com')
 }
 
-export function compileRules(options: SharedOptions): Rules {
+export function compileRules(options: SharedOptions, warn: Warn): Rules {
   const tolerance = checkInteger('clockTolerance', options.clockTolerance, 0, MAX_SECONDS) ?? 0
   if (tolerance > 86_400) warn('clockTolerance', 'lets links pass for over a day after their end; it is in seconds')
   return {
     tolerance,
-    clock: readClock(options.clock),
-    isExempt: compileScope(options.scope),
+    clock: readClock(options.clock, warn),
+    isExempt: compileScope(options.scope, warn),
     keyQuery: compileQueryRule(options.cacheKey),
   }
 }

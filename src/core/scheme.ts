@@ -105,6 +105,8 @@ export interface Scheme<T extends Token = Token, K = unknown, S extends SchemeSi
   pathTokenLength?(path: string): number
   /** Checks and parses a key, once. Throw a `ConfigError` for a bad one. Default: the text itself. */
   importKey?(key: string, use: 'verify' | 'sign'): K
+  /** @internal Why a key that `importKey` took will not work at the CDN. */
+  doubtKey?(key: string): string | undefined
   read(request: SchemeRequest): T | 'missing' | 'malformed'
   /** The signature that `key` gives this token. A scheme needs this or `checkSignature`. */
   signature?(token: T, key: K): string

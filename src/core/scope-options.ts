@@ -1,8 +1,7 @@
 // A slip in a scope shows no symptom but open files, so each one here works as meant, fails, or warns.
 import { checkMembers, checkTexts } from './check.js'
-import { ConfigError } from './errors.js'
+import { ConfigError, type Warn } from './errors.js'
 import { hasDotSegment, unambiguousPath } from './target.js'
-import { warn } from './warnings.js'
 
 /** What people put between the paths of a list. It counts as that only where another path follows. */
 const BETWEEN_PATHS = /[\s,;|，；、｜]+(?=\/)/
@@ -33,7 +32,7 @@ function readPath(name: string, text: string): string {
   throw new ConfigError(name, 'each must be a plain prefix such as /paid, with a leading slash and no wildcard')
 }
 
-function readPaths(kind: 'only' | 'except', value: unknown): string[] {
+function readPaths(kind: 'only' | 'except', value: unknown, warn: Warn): string[] {
   const name = `scope.${kind}.paths`
   const written = checkTexts(name, value)
   const listed = written.flatMap((text) => text.replace(AFTER_LAST_PATH, '').split(BETWEEN_PATHS))
@@ -50,12 +49,16 @@ function readPaths(kind: 'only' | 'except', value: unknown): string[] {
   return [...new Set([...paths, ...written.flatMap((text) => unambiguousPath(text)?.replace(/\/$/, '') ?? [])])]
 }
 
-export function readRule(kind: 'only' | 'except', value: unknown): { extensions: string[]; paths: string[] } {
+export function readRule(
+  kind: 'only' | 'except',
+  value: unknown,
+  warn: Warn,
+): { extensions: string[]; paths: string[] } {
   const name = `scope.${kind}`
   const rule = checkMembers(name, value, ['extensions', 'paths'])
   const lists = {
     extensions: readExtensions(`${name}.extensions`, rule.extensions),
-    paths: readPaths(kind, rule.paths),
+    paths: readPaths(kind, rule.paths, warn),
   }
   if (lists.extensions.length + lists.paths.length === 0)
     throw new ConfigError(name, 'list at least one extension or path')

@@ -1,5 +1,5 @@
 import { checkMembers } from './check.js'
-import { ConfigError } from './errors.js'
+import { ConfigError, type Warn } from './errors.js'
 import { readRule } from './scope-options.js'
 import { percentDecode } from './target.js'
 
@@ -27,12 +27,12 @@ function isUnder(path: string, prefixes: readonly string[]): boolean {
 }
 
 /** `undefined` when every path needs a token. */
-export function compileScope(scope: unknown): ExemptTest | undefined {
+export function compileScope(scope: unknown, warn: Warn): ExemptTest | undefined {
   if (scope === undefined) return undefined
   const { only, except } = checkMembers('scope', scope, ['only', 'except'])
   if ((only === undefined) === (except === undefined)) throw new ConfigError('scope', 'give either only or except')
 
-  const { extensions, paths } = only === undefined ? readRule('except', except) : readRule('only', only)
+  const { extensions, paths } = only === undefined ? readRule('except', except, warn) : readRule('only', only, warn)
   return only === undefined ? exemptIfListed(extensions, paths) : exemptUnlessListed(extensions, paths)
 }
 

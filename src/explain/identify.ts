@@ -1,9 +1,8 @@
 import { compileEntry, type Options, type OptionsInput } from '../api.js'
-import { unlessConfigError } from '../core/errors.js'
+import { ignoreWarning, unlessConfigError } from '../core/errors.js'
 import { readLink } from '../core/link.js'
 import { compileRules } from '../core/options.js'
 import type { RequestDetails, Verdict } from '../core/types.js'
-import { withoutWarnings } from '../core/warnings.js'
 import { ALL_PRESETS } from '../schemes/catalog.js'
 import type { Preset } from '../schemes/kit/preset.js'
 import { engineIfValid } from './token-search.js'
@@ -40,7 +39,7 @@ function candidateOf(
   const usable = Object.entries(given).filter(([name]) => name in preset.options || name === 'clockTolerance')
   if (usable.some(([name, value]) => value !== undefined && name in options)) return []
   const settled = { ...Object.fromEntries(usable), ...options, scheme: preset.name, keys: [] }
-  const settings = withoutWarnings(() => unlessConfigError(() => compileEntry(settled, compileRules({}))))
+  const settings = unlessConfigError(() => compileEntry(settled, compileRules({}, ignoreWarning), ignoreWarning))
   // A stand-in host, so that a bare path still shows its shape.
   const link = settings && readLink(settings, { ...request, headers: { host: 'unknown.invalid', ...request.headers } })
   const token = link && settings.scheme.read(link)

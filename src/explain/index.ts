@@ -1,11 +1,11 @@
 import { createGate, entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../api.js'
 import { Decision } from '../core/decision.js'
 import { type Engine, findKey } from '../core/engine.js'
+import { emitWarning, type Warn } from '../core/errors.js'
 import { plainRequest } from '../core/input.js'
 import type { Lifetime, Token, WrittenTime } from '../core/scheme.js'
 import { toSeconds } from '../core/time.js'
 import type { AnyRequest, RequestDetails, VerifyOptions } from '../core/types.js'
-import { withoutWarnings } from '../core/warnings.js'
 import { type Case, hintsFor } from './hints.js'
 import { summarise } from './summary.js'
 import type { ExplainedTime, Explanation } from './types.js'
@@ -98,9 +98,10 @@ function detailsOf(request: AnyRequest): RequestDetails {
 export function investigate(
   request: AnyRequest,
   options: OptionsInput,
+  warn: Warn,
   at?: VerifyOptions,
 ): { explanation: Explanation; engine: Engine } {
-  const gate = createGate(options)
+  const gate = createGate(options, warn)
   const entries = entriesOf(options)
   const details = detailsOf(request)
   const now = at?.now === undefined ? gate.now() : toSeconds('now', at.now)
@@ -108,7 +109,7 @@ export function investigate(
   const explainAs = (decision: Decision) => {
     const { engine } = decision
     const entry = entries[gate.engines.indexOf(engine)] as SchemeEntry
-    return { engine, explanation: withoutWarnings(() => explainDecision(decision, entry, details, now)) }
+    return { engine, explanation: explainDecision(decision, entry, details, now) }
   }
   const first = explainAs(decided)
   if (decided.verdict.ok || isAccountedFor(first.explanation)) return first
@@ -138,5 +139,5 @@ function isAccountedFor({ hints, expected, received }: Explanation): boolean {
  * // hints: [{ code: 'path-encoding', message: 'The path was hashed decoded; hash it percent-encoded, exactly as it is sent.' }]
  */
 export function explain(request: AnyRequest, options: OptionsInput, at?: VerifyOptions): Explanation {
-  return investigate(request, options, at).explanation
+  return investigate(request, options, emitWarning, at).explanation
 }

@@ -1,5 +1,6 @@
 import type { OptionsInput } from '../api.js'
 import { percentEncode, withoutFragment } from '../core/encode.js'
+import type { Warn } from '../core/errors.js'
 import type { RequestDetails, VerifyOptions } from '../core/types.js'
 import { investigate } from './index.js'
 
@@ -29,8 +30,8 @@ export function readPasted(text: string): Pasted {
 }
 
 /** Explains a link as a browser would send it, or as it was typed if only that shows how it was damaged. */
-export function investigatePasted(request: RequestDetails, options: OptionsInput, at?: VerifyOptions) {
-  const read = (pasted: Pasted) => ({ ...pasted, ...investigate({ ...request, url: pasted.url }, options, at) })
+export function investigatePasted(request: RequestDetails, options: OptionsInput, warn: Warn, at?: VerifyOptions) {
+  const read = (pasted: Pasted) => ({ ...pasted, ...investigate({ ...request, url: pasted.url }, options, warn, at) })
   const sent = read(readPasted(request.url))
   const isAltered = ({ explanation }: typeof sent) => explanation.hints.some(({ code }) => code === 'link-altered')
   if (sent.explanation.verdict.ok || sent.url === request.url) return sent

@@ -4,7 +4,6 @@ import { unlessConfigError } from '../core/errors.js'
 import { pickParams } from '../core/query.js'
 import type { SchemeRequest } from '../core/scheme.js'
 import type { RequestDetails } from '../core/types.js'
-import { withoutWarnings } from '../core/warnings.js'
 import { keyMistakes } from '../schemes/kit/common-mistakes.js'
 import {
   apply,
@@ -23,7 +22,7 @@ import {
 const TRY_COST = 64 * 256
 
 export const engineIfValid = (options: object): Engine | undefined =>
-  withoutWarnings(() => unlessConfigError(() => createEngine(options as OptionsInput)))
+  unlessConfigError(() => createEngine(options as OptionsInput))
 
 function isGenuine({ scheme, keys }: Engine, request: SchemeRequest, attempt: TokenAttempt): boolean {
   const read = scheme.read(request)

@@ -4,7 +4,6 @@
 import { createHmac, createSecretKey, type KeyObject, randomInt } from 'node:crypto'
 import { ConfigError } from '../core/errors.js'
 import type { Token, Unsigned } from '../core/scheme.js'
-import { warn } from '../core/warnings.js'
 import { locationMistakes, paramNameMistakes } from './kit/common-mistakes.js'
 import { ignoreQueryOption, signParamOption } from './kit/common-options.js'
 import { deadlineOf } from './kit/fields.js'
@@ -32,9 +31,12 @@ const hmacOf = (text: string, key: KeyObject): string => createHmac('sha1', key)
 function importKey(key: string): KeyObject {
   // Buffer.from would skip other characters, and sign with a short or empty key.
   if (!/^[A-Za-z\d+/]{2,}={0,2}$/.test(key)) throw new ConfigError('keys', 'fastly keys are in base64')
-  const bytes = Buffer.from(key, 'base64')
-  if (bytes.includes(0)) warn('keys', 'has a NUL byte once decoded, which a VCL string cannot hold; make a new key')
-  return createSecretKey(bytes)
+  return createSecretKey(Buffer.from(key, 'base64'))
+}
+
+function doubtKey(key: string): string | undefined {
+  if (!Buffer.from(key, 'base64').includes(0)) return undefined
+  return 'has a NUL byte once decoded, which a VCL string cannot hold; make a new key'
 }
 
 function create(options: Checked<typeof OPTIONS>): PresetScheme<FastlyToken, KeyObject, object> {
@@ -44,6 +46,7 @@ function create(options: Checked<typeof OPTIONS>): PresetScheme<FastlyToken, Key
     params: [signParam],
     originToken: 'strip',
     importKey,
+    doubtKey,
 
     read(request) {
       const [value] = request.params

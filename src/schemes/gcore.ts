@@ -1,7 +1,7 @@
 // gcore.com/docs/cdn/cdn-resource-options/security/use-a-secure-token/configure-and-use-secure-token
 import { equalInConstantTime } from '../core/compare.js'
 import { encodeUrl } from '../core/encode.js'
-import { ConfigError } from '../core/errors.js'
+import { ConfigError, ignoreWarning } from '../core/errors.js'
 import { locationMistakes } from './kit/common-mistakes.js'
 import { BIND_IP, IP, PREFIX } from './kit/common-options.js'
 import { generateHexKey, KEY_MASK } from './kit/fields.js'
@@ -39,7 +39,7 @@ function importKey(key: string): string {
 
 function create(options: Checked<typeof OPTIONS>): PresetScheme<GcoreToken, string, typeof SIGN_OPTIONS> {
   const text = options.bindIp ? '$secure_link_expires$uri$remote_addr $key' : '$secure_link_expires$uri $key'
-  const template = compileTemplate(text, CARRIER.variables, false)
+  const template = compileTemplate(text, CARRIER.variables, false, ignoreWarning)
   const forFiles = { ...secureLinkScheme(CARRIER, template), importKey }
   if (!options.folderTokens) return forFiles
 

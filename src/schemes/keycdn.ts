@@ -1,4 +1,5 @@
 // keycdn.com/support/secure-token
+import { ignoreWarning } from '../core/errors.js'
 import { locationMistakes } from './kit/common-mistakes.js'
 import { generateHexKey } from './kit/fields.js'
 import { definePreset } from './kit/preset.js'
@@ -14,7 +15,8 @@ export const keycdn = definePreset({
   shape: '/path?token=HASH&expire=TIME',
   options: {},
   signOptions: {},
-  create: () => secureLinkScheme(CARRIER, compileTemplate('$uri$key$secure_link_expires', CARRIER.variables, false)),
+  create: () =>
+    secureLinkScheme(CARRIER, compileTemplate('$uri$key$secure_link_expires', CARRIER.variables, false, ignoreWarning)),
   generateKey: generateHexKey(16),
   mistakes: ({ link }) => locationMistakes(link, true),
 })

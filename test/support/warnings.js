@@ -1,8 +1,12 @@
-import { withWarnings } from '../../src/core/warnings.ts'
+import { vi } from 'vitest'
 
-/** The configuration warnings that a synchronous `action` gives, as `option: problem`. */
+/** The process warnings about options that a synchronous `action` gives, as `option: problem`. */
 export function warningsOf(action) {
-  const warnings = []
-  withWarnings((option, problem) => warnings.push(`${option}: ${problem}`), action)
-  return warnings
+  const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  try {
+    action()
+    return emit.mock.calls.filter(([, kind]) => kind?.code === 'EDGESEAL_CONFIG').map(([message]) => message)
+  } finally {
+    emit.mockRestore()
+  }
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import { createVerifier, type OptionsInput, pickCoreOptions } from '../../api.js'
+import { ignoreWarning } from '../../core/errors.js'
 import type { RequestDetails } from '../../core/types.js'
 import { withoutWarnings } from '../../core/warnings.js'
 import type { Candidate } from '../../explain/identify.js'
@@ -102,7 +103,7 @@ async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Prom
   }
   const optionsFor = await withLinkOptions(loaded, checked)
   const options = optionsFor(url)
-  const { explanation, note } = withoutWarnings(() => investigatePasted(request, options, { now }))
+  const { explanation, note } = investigatePasted(request, options, ignoreWarning, { now })
   if (note) complain(note)
   process.exitCode = explanation.verdict.ok ? EXIT.accepted : EXIT.refused
   await (flags.json ? print(JSON.stringify(explanation)) : printLines(explanationLines(explanation, options)))

@@ -2,7 +2,6 @@ import { readdirSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { extname } from 'node:path'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { withoutWarnings } from '../../core/warnings.js'
 import { choicesOf, describe } from './calculator/describe.js'
 import { explainForm, identifyForm } from './calculator/explain.js'
 import { fetchThrough } from './calculator/fetch.js'
@@ -25,9 +24,8 @@ export function addCalculator(app: FastifyInstance, edge?: Edge): void {
     const path = file === 'index.html' ? '/' : `/${file}`
     if (type) app.get(path, async (_request, reply) => reply.type(type).send(await readFile(new URL(file, PAGE))))
   }
-  // What a visitor types is warned of on the page, and is no matter for the server's log.
   const post = (name: string, answer: (body: unknown) => unknown) =>
-    app.post(`/calculator/${name}`, ({ body }: FastifyRequest) => withoutWarnings(() => answer(body)))
+    app.post(`/calculator/${name}`, ({ body }: FastifyRequest) => answer(body))
 
   app.get('/calculator/choices', () => choicesOf(edge?.sites().all ?? []))
   post('describe', (body) => describe(readSource(edge, body).options))

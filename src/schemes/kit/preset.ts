@@ -1,3 +1,4 @@
+import { ignoreWarning, type Warn } from '../../core/errors.js'
 import type { Scheme, SchemeSignOptions, Token } from '../../core/scheme.js'
 import type { Family, MistakeFinder } from './mistakes.js'
 import { type Checked, checkOption, checkOptions, type OptionSpecs } from './options.js'
@@ -15,8 +16,8 @@ export interface Preset<Name = string, Specs = OptionSpecs, SignSpecs = OptionSp
   readonly options: Specs
   /** What `sign` may take besides `now` and `expiresIn`. */
   readonly signOptions: SignSpecs
-  /** Throws a ConfigError for a wrong option. */
-  create(given: Record<string, unknown>): Scheme
+  /** Throws a ConfigError for a wrong option. The defaults give no warning, so `create({})` needs no `warn`. */
+  create(given: Record<string, unknown>, warn?: Warn): Scheme
   /** A new key in the vendor's format. */
   generateKey(): { key: string; publicKey?: string }
   /** What `explain` should try on a refused link. */
@@ -34,7 +35,7 @@ export type PresetScheme<T extends Token, K, SignSpecs> = Omit<Scheme<T, K, Sign
 interface Definition<Name, Specs, SignSpecs, T extends Token, K>
   extends Omit<Preset<Name, Specs, SignSpecs>, 'create'> {
   /** `given` shows which options the user set. */
-  create(options: Checked<Specs>, given: Record<string, unknown>): PresetScheme<T, K, NoInfer<SignSpecs>>
+  create(options: Checked<Specs>, given: Record<string, unknown>, warn: Warn): PresetScheme<T, K, NoInfer<SignSpecs>>
 }
 
 /** Puts the declared checks in front of a preset's `create` and `sign`. */
@@ -48,8 +49,8 @@ export function definePreset<
   const signSpecs = Object.entries(definition.signOptions)
   return {
     ...definition,
-    create(given) {
-      const scheme = definition.create(checkOptions(definition.options, given), given)
+    create(given, warn = ignoreWarning) {
+      const scheme = definition.create(checkOptions(definition.options, given), given, warn)
       const { sign } = scheme
       const named: Scheme<T, K, SignInput<SignSpecs>> = {
         name: definition.name,

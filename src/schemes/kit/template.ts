@@ -1,5 +1,4 @@
-import { ConfigError } from '../../core/errors.js'
-import { warn } from '../../core/warnings.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 
 /** A piece of the hashed text: a field's value, or fixed text. */
 export type Part<Field extends string> = Field | { readonly text: string }
@@ -44,7 +43,7 @@ const RISKS = {
   time: 'a link can be used for ever',
 }
 
-export function checkComplete(parts: readonly Part<string>[], allowPartialTemplate: boolean): void {
+export function checkComplete(parts: readonly Part<string>[], allowPartialTemplate: boolean, warn: Warn): void {
   if (allowPartialTemplate) {
     // The flag is often set for the time alone. Fixed text of some length may be a secret that was pasted in.
     const hasSecret = parts.some((part) => part === 'key' || (typeof part !== 'string' && part.text.trim().length > 5))

@@ -1,5 +1,5 @@
 // nginx.org/en/docs/http/ngx_http_secure_link_module.html
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 import { locationMistakes, orderMistakes, paramNameMistakes } from '../kit/common-mistakes.js'
 import {
   carrierOption,
@@ -51,9 +51,9 @@ function carrierOf(options: Checked<typeof OPTIONS>): TokenCarrier {
   return inQuery([signParam, timeParam])
 }
 
-function create(options: Checked<typeof OPTIONS>) {
+function create(options: Checked<typeof OPTIONS>, _given: unknown, warn: Warn) {
   const carrier = carrierOf(options)
-  const template = compileTemplate(options.template, carrier.variables, options.allowPartialTemplate)
+  const template = compileTemplate(options.template, carrier.variables, options.allowPartialTemplate, warn)
   if (carrier === IN_PATH && !template.signsTime) {
     throw new ConfigError('template', "must use $secure_link_expires with carrier: 'path'")
   }

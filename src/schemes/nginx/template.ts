@@ -1,6 +1,5 @@
 // The text of `secure_link_md5`.
-import { ConfigError } from '../../core/errors.js'
-import { warn } from '../../core/warnings.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 import { checkComplete, type Part, parseTemplate } from '../kit/template.js'
 import { argument, cookie, header, NAMED, type Source, type Variable } from './variables.js'
 
@@ -22,7 +21,7 @@ function sharesDigits(neighbours: readonly Part<string>[], safe: readonly string
   return typeof nearest === 'string' && !safe.includes(nearest)
 }
 
-function isTimeApart(parts: readonly Part<string>[]): boolean {
+function isTimeApart(parts: readonly Part<string>[], warn: Warn): boolean {
   const sides = parts.flatMap((part, index) => {
     if (part !== 'time') return []
     const before = sharesDigits(parts.slice(0, index).reverse(), NO_DIGIT_AT_END)
@@ -35,7 +34,12 @@ function isTimeApart(parts: readonly Part<string>[]): boolean {
 }
 
 /** `tokenVariables` are the carrier's. The second, if there is one, is another name for the time. */
-export function compileTemplate(text: string, tokenVariables: readonly string[], allowPartial: boolean): Template {
+export function compileTemplate(
+  text: string,
+  tokenVariables: readonly string[],
+  allowPartial: boolean,
+  warn: Warn,
+): Template {
   const known = new Map<string, Variable>(Object.entries({ ...NAMED, path: NAMED.uri }))
   const family = (prefix: string, make: (name: string) => Variable) => (name: string) => {
     const field = prefix + name
@@ -54,7 +58,7 @@ export function compileTemplate(text: string, tokenVariables: readonly string[],
     cookie_NAME: family('cookie_', cookie),
     http_NAME: family('http_', header),
   })
-  checkComplete(parts, allowPartial)
+  checkComplete(parts, allowPartial, warn)
   if (/^\s*(["']).*\1\s*;?\s*$|;\s*$/s.test(text)) {
     warn('template', "has the directive's quotation marks or semicolon, which nginx does not hash; remove them")
   }
@@ -62,7 +66,7 @@ export function compileTemplate(text: string, tokenVariables: readonly string[],
 
   return {
     signsTime: parts.includes('time'),
-    isTimeApart: isTimeApart(parts),
+    isTimeApart: isTimeApart(parts, warn),
     variables: steps.filter((step) => typeof step !== 'string' && 'read' in step),
     fill(source, time) {
       const pieces: string[] = []

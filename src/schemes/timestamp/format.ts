@@ -1,7 +1,6 @@
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 import type { Lifetime } from '../../core/scheme.js'
 import { DECADES, MAX_SECONDS } from '../../core/time.js'
-import { warn } from '../../core/warnings.js'
 import { checkParamsDiffer } from '../kit/common-options.js'
 import type { Algorithm } from '../kit/fields.js'
 import { checkOptions } from '../kit/options.js'
@@ -35,7 +34,7 @@ export interface Format {
   readonly window: Window
 }
 
-function readWindow(row: TimestampRow, validity: unknown): Window {
+function readWindow(row: TimestampRow, validity: unknown, warn: Warn): Window {
   if (row.deadline) return { from: null, to: 0 }
   if (validity === '-') return { from: null, to: null }
 
@@ -57,12 +56,12 @@ function readWindow(row: TimestampRow, validity: unknown): Window {
   )
 }
 
-export function compileFormat(row: TimestampRow, given: Record<string, unknown>): Format {
+export function compileFormat(row: TimestampRow, given: Record<string, unknown>, warn: Warn): Format {
   // An option that the row lacks is undefined here.
   const options = checkOptions(optionsOf(row), given)
   const { timeFormat, signParam, timeParam } = options
   const params = [signParam, timeParam].slice(0, row.params?.length ?? 0)
-  const template = readTemplate(options.template ?? row.template, options.allowPartialTemplate, params)
+  const template = readTemplate(options.template ?? row.template, options.allowPartialTemplate, params, warn)
   if (given.utcOffset !== undefined && !isCalendar(timeFormat)) {
     throw new ConfigError('utcOffset', `${timeFormat} times have no zone; remove it, or set a calendar timeFormat`)
   }
@@ -76,6 +75,6 @@ export function compileFormat(row: TimestampRow, given: Record<string, unknown>)
     algorithm: options.algorithm,
     params,
     enforcesOrder: row.order !== undefined && !options.anyParamOrder,
-    window: readWindow(row, options.validity),
+    window: readWindow(row, options.validity, warn),
   }
 }

@@ -24,7 +24,7 @@ export const timestampPresets = TIMESTAMP_ROWS.map((row) =>
     shape: shapeOf(row),
     options: optionsOf(row),
     signOptions: signOptionsOf(row),
-    create: (_options, given) => createScheme(compileFormat(row, given)),
+    create: (_options, given, warn) => createScheme(compileFormat(row, given, warn)),
     generateKey: generateHexKey(16),
     family,
   }),

@@ -1,3 +1,4 @@
+import { ignoreWarning } from '../../core/errors.js'
 import type { Target } from '../../core/target.js'
 import { otherSchemeHint, UPPER_CASE_HINT } from '../kit/common-mistakes.js'
 import type { Finding, Hint, Search } from '../kit/mistakes.js'
@@ -50,7 +51,7 @@ function fits({ row, enforcesOrder }: Format, reading: Reading): boolean {
 /** Every other preset as it comes, with the user's template where that carries over. */
 function otherFormats(configured: Format | undefined): Format[] {
   return TIMESTAMP_ROWS.filter((row) => row !== configured?.row).flatMap((row) => {
-    const format = compileFormat(row, {})
+    const format = compileFormat(row, {}, ignoreWarning)
     return format.row.ownTemplate && configured?.row.ownTemplate
       ? [{ ...format, template: configured.template, ignoreUriSlash: configured.ignoreUriSlash }, format]
       : [format]
@@ -90,7 +91,7 @@ export function searchTimestamps(
   search: Search,
 ): Finding | undefined {
   const row = TIMESTAMP_ROWS.find(({ name }) => name === options?.scheme)
-  const format = row && options && compileFormat(row, options)
+  const format = row && options && compileFormat(row, options, ignoreWarning)
   const match = bestMatch(target, format, search)
   if (!match?.own || !format) return match && { hints: match.hints }
 

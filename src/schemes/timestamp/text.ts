@@ -1,6 +1,5 @@
 // The text that is hashed.
-import { ConfigError } from '../../core/errors.js'
-import { warn } from '../../core/warnings.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 import { checkComplete, type Part, parseTemplate, type Variables } from '../kit/template.js'
 
 /** `name` is the path's last segment, and `arg:uid` the value of the query parameter `uid`. */
@@ -22,13 +21,18 @@ export function argsOf(template: readonly Part<Field>[]): string[] {
   return [...new Set(fields.flatMap((field) => (field.startsWith('arg:') ? field.slice(4) : [])))]
 }
 
-export function readTemplate(text: string, allowPartial: boolean, tokenParams: readonly string[]): Part<Field>[] {
+export function readTemplate(
+  text: string,
+  allowPartial: boolean,
+  tokenParams: readonly string[],
+  warn: Warn,
+): Part<Field>[] {
   const template = parseTemplate(text, VARIABLES)
   if (template.includes('name') && !template.includes('path') && !allowPartial) {
     const risk = 'so one link opens the files of that name in every folder'
     throw new ConfigError('template', `has $spec_name without $uri, ${risk}; add $uri, or set allowPartialTemplate`)
   }
-  checkComplete(template, allowPartial)
+  checkComplete(template, allowPartial, warn)
   const own = argsOf(template).find((name) => tokenParams.includes(name))
   if (own) throw new ConfigError('template', `signs the parameter ${own}, which is part of the token; remove it`)
 

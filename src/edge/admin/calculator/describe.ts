@@ -1,5 +1,6 @@
 // The page's lists and fields, from the presets' own declarations.
 import { compileEntry, entriesOf, type OptionsInput, presetOf } from '../../../api.js'
+import { ignoreWarning } from '../../../core/errors.js'
 import { compileRules } from '../../../core/options.js'
 import { DEFAULT_LIFETIME } from '../../../core/time.js'
 import { ALL_PRESETS } from '../../../schemes/catalog.js'
@@ -49,7 +50,7 @@ function lifetimeOf(specs: OptionSpecs, given: object): number | null {
 /** Needs no key, so that the page can follow the options as they are typed. */
 export function describe(options: OptionsInput): Described {
   const [signing] = entriesOf(options)
-  const { scheme } = compileEntry(signing, compileRules(options))
+  const { scheme } = compileEntry(signing, compileRules(options, ignoreWarning), ignoreWarning)
   const preset = presetOf(signing)
   return {
     code: asCode(options),

@@ -1,7 +1,7 @@
 import { percentEncode } from '../../../core/encode.js'
+import { findingText, warnTo } from '../../../core/errors.js'
 import { percentDecode } from '../../../core/target.js'
 import type { RequestDetails } from '../../../core/types.js'
-import { withWarnings } from '../../../core/warnings.js'
 import { identifyPasted } from '../../../explain/identify-pasted.js'
 import { partsOf, type UrlPart } from '../../../explain/parts.js'
 import { investigatePasted } from '../../../explain/pasted.js'
@@ -39,10 +39,8 @@ function lifeOf({ time, now }: Explanation): Life | null {
 export function explainForm(form: Form): Explained {
   const request = requestOf(form)
   const warnings = new Set<string>()
-  const { explanation, engine, url, note } = withWarnings(
-    (option, problem) => warnings.add(`${option}: ${problem}`),
-    () => investigatePasted(request, form.options),
-  )
+  const warn = warnTo((finding) => warnings.add(findingText(finding)))
+  const { explanation, engine, url, note } = investigatePasted(request, form.options, warn)
   const { verdict, summary, hints } = explanation
   const parts = partsOf({ ...request, url }, engine, explanation)
   const rows = rowsOf(explanation)

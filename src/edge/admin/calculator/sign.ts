@@ -1,12 +1,15 @@
-import { createEngine, createSigner, type SignOptions } from '../../../api.js'
+import { createGate, type SignOptions } from '../../../api.js'
 import { encodeUrl } from '../../../core/encode.js'
-import { cookieHeader } from '../../../core/signer.js'
+import { ignoreWarning } from '../../../core/errors.js'
+import { cookieHeader, signerOf } from '../../../core/signer.js'
 import type { Signed } from '../page/api.js'
 import { type Form, readHeaders } from './form.js'
 
 export function sign({ options, url, base, ip, expiresIn, signOptions }: Form): Signed {
-  const signer = createSigner(options)
-  const { scheme, carrier } = createEngine(options)
+  // The page checks each link that it has signed, and shows the warnings then.
+  const [engine] = createGate(options, ignoreWarning, 'sign').engines
+  const { scheme, carrier } = engine
+  const signer = signerOf(engine)
   const absolute = url.startsWith('/') ? base + url : url
   const requestHeaders = readHeaders('requestHeaders', signOptions.requestHeaders)
   const all = {
