@@ -24,15 +24,15 @@ export function summarize(samples) {
 }
 
 /**
- * Measures every contender once in each round, in an order that flips, so that drift falls on all of them alike.
- * The first round warms up and is dropped.
+ * Measures every contender once in each round. Each inherits garbage from the one before it, and the machine's speed
+ * drifts, so every round has a new order. The first round warms up and is dropped.
  */
 export async function rounds(count, contenders) {
   const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]))
   for (let round = 0; round <= (OPTIONS.rounds ?? count); round++) {
-    const order = round % 2 ? Object.entries(contenders) : Object.entries(contenders).reverse()
-    for (const [name, measure] of order) {
-      const value = await measure()
+    const order = Object.keys(contenders).map((name) => ({ name, place: Math.random() }))
+    for (const { name } of order.sort((a, b) => a.place - b.place)) {
+      const value = await contenders[name]()
       if (round > 0) samples[name].push(value)
     }
   }

@@ -1,11 +1,11 @@
 // A Fastify route that only returns a small object, which is the plugin's worst case.
 import assert from 'node:assert/strict'
 import { createSigner } from 'edgeseal'
+import { BASELINE, BASELINE_HOME } from './lib/baseline.js'
 import { startPeer } from './lib/contenders.js'
 import { OPTIONS } from './lib/options.js'
 import { ROOT } from './lib/processes.js'
 import { get, race } from './lib/race.js'
-import { buildReleased, RELEASE } from './lib/released.js'
 import { KEY } from './measure.js'
 
 const paths = Array.from({ length: 50_000 }, (_, i) => `/videos/clip-${100_000 + i}.mp4`)
@@ -27,18 +27,19 @@ const refusing = async (links) => ({ ...(await guarded(links, 'tencent-a')), sta
 
 const RACES = {
   async plugin() {
-    const [links, released] = [signed('tencent-a'), buildReleased()]
+    const links = signed('tencent-a')
     return {
       'the plugin': await guarded(links, 'tencent-a'),
       'a hook with one MD5': await route(links, { md5: true }),
       'no hook': await route(links),
-      [RELEASE]: await guarded(links, 'tencent-a', released),
+      [BASELINE]: await guarded(links, 'tencent-a', BASELINE_HOME),
     }
   },
   // Without the plugin a path token reaches no route, so this peer gets plain paths.
   'plugin-path': async () => ({
     'the plugin with `rewriteUrl`': await guarded(signed('cdnetworks-a'), 'cdnetworks-a'),
     'no hook and no token': await route(paths),
+    [BASELINE]: await guarded(signed('cdnetworks-a'), 'cdnetworks-a', BASELINE_HOME),
   }),
   refusals: async () => ({
     'a good link': await guarded(signed('tencent-a'), 'tencent-a'),

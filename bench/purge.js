@@ -4,10 +4,11 @@ import assert from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import { MemoryStore } from '../dist/edge/cache/stores/memory.js'
-import { buildReleased, RELEASE } from './lib/released.js'
+import { buildReleased, FIRST_RELEASE } from '../test/support/released.js'
+import { scratchFolder } from './lib/processes.js'
 import { rounds, summarize, table, whole } from './measure.js'
 
-const released = await import(pathToFileURL(`${buildReleased()}/dist/edge/cache/store.js`))
+const released = await import(pathToFileURL(`${buildReleased(scratchFolder())}/dist/edge/cache/store.js`))
 
 async function purge(Store, count, prefix, expected) {
   const store = new Store(2 ** 30)
@@ -46,4 +47,7 @@ for (const count of [50_000, 200_000]) {
     rows.push([whole(count), `${percent}%`, both(waits), waits.ratio('today', 'released'), both(summarize(totals))])
   }
 }
-table(['Objects', 'Purged', `Longest wait, ms: now / ${RELEASE}`, 'Ratio', `Whole purge, ms: now / ${RELEASE}`], rows)
+table(
+  ['Objects', 'Purged', `Longest wait, ms: now / ${FIRST_RELEASE}`, 'Ratio', `Whole purge, ms: now / ${FIRST_RELEASE}`],
+  rows,
+)

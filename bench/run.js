@@ -8,8 +8,8 @@ const PINNING = ['taskset', 'setpriv']
 
 /** Each script, with the tools that it needs and its benchmarks. */
 const SCRIPTS = {
-  verify: [['git'], { verify: '`verify` beside npm `signed`, a bare MD5 and the first release' }],
-  sign: [['git'], { sign: '`sign` beside npm `signed` and the first release' }],
+  verify: [['git'], { verify: '`verify` beside npm `signed`, a bare MD5 and the latest release' }],
+  sign: [['git'], { sign: '`sign` beside npm `signed` and the latest release' }],
   presets: [[], { presets: '`verify` with the other presets' }],
   plugin: [
     [...PINNING, 'wrk', 'git'],

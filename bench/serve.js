@@ -1,15 +1,15 @@
-// `edgeseal serve` beside nginx, beside the limit that node:http sets, and beside the first release.
+// `edgeseal serve` beside nginx, beside the limit that node:http sets, and beside the latest release.
 import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createSigner, createVerifier } from 'edgeseal'
 import { certificate } from '../test/support/tls.js'
+import { BASELINE, BASELINE_HOME } from './lib/baseline.js'
 import { startPeer, startServe } from './lib/contenders.js'
 import { startExample, startOrigin, startSecureLink } from './lib/nginx.js'
 import { OPTIONS } from './lib/options.js'
 import { SCRATCH } from './lib/processes.js'
 import { get, race } from './lib/race.js'
-import { buildReleased, RELEASE } from './lib/released.js'
 import { KEY } from './measure.js'
 
 const KIB = 1024
@@ -43,15 +43,15 @@ function makeTls() {
   return tls
 }
 
-async function hits(size, { released, ...settings }) {
+async function hits(size, settings = {}) {
   const { origin, checks } = await originOf(size)
   const [links, flags] = [linksOf('tencent-a'), ['--origin', origin.url]]
   const contenders = {
     serve: await caching(startServe(flags, settings), links),
     'the `node:http` limit, which has no log': { ...(await startPeer('http', { size, tls: settings.tls })), links },
     nginx: await caching(startSecureLink(origin, settings), linksOf('nginx')),
+    [BASELINE]: await caching(startServe(flags, { ...settings, home: BASELINE_HOME }), links),
   }
-  if (released) contenders[RELEASE] = await caching(startServe(flags, { ...settings, home: released }), links)
   // Each round begins with new connections, and many handshakes would take much of it.
   await race(contenders, { ...checks, connections: settings.tls ? 8 : 32 })
 }
@@ -59,9 +59,11 @@ async function hits(size, { released, ...settings }) {
 /** Neither scheme signs the query, so a parameter that is new each time makes a good link a miss. */
 async function misses(size) {
   const { origin, checks } = await originOf(size)
+  const [links, flags] = [linksOf('tencent-a'), ['--origin', origin.url]]
   const contenders = {
-    serve: await caching(startServe(['--origin', origin.url], { logs: true }), linksOf('tencent-a'), 'MISS'),
+    serve: await caching(startServe(flags, { logs: true }), links, 'MISS'),
     nginx: await caching(startSecureLink(origin, { logs: true }), linksOf('nginx'), 'MISS'),
+    [BASELINE]: await caching(startServe(flags, { logs: true, home: BASELINE_HOME }), links, 'MISS'),
   }
   await race(contenders, { ...checks, unique: true, warmRequests: (2 * 256 * KIB * KIB) / size })
 }
@@ -70,7 +72,7 @@ async function playlists(count) {
   const segments = Array.from({ length: count }, (_, i) => `segment-${i}.ts`)
   const lines = ['#EXTM3U', '#EXT-X-TARGETDURATION:4', ...segments.map((name) => `#EXTINF:4,\n${name}`)]
   const origin = await startOrigin(`${lines.join('\n')}\n#EXT-X-ENDLIST\n`, 'application/vnd.apple.mpegurl')
-  const [links, home] = [linksOf('tencent-a', 'm3u8'), buildReleased()]
+  const links = linksOf('tencent-a', 'm3u8')
   const flags = ['--origin', origin.url, '--sign-playlists']
   const { verify } = createVerifier({ scheme: 'tencent-a', keys: KEY })
   function checkBody(bytes) {
@@ -83,7 +85,7 @@ async function playlists(count) {
   }
   const contenders = {
     serve: await caching(startServe(flags), links),
-    [RELEASE]: await caching(startServe(flags, { home }), links),
+    [BASELINE]: await caching(startServe(flags, { home: BASELINE_HOME }), links),
   }
   // A request that is under way when wrk stops costs time and is not counted, which matters where there are so few.
   await race(contenders, { checkBody, pulls: origin.pulls, connections: 2 })
@@ -93,8 +95,8 @@ async function playlists(count) {
 async function authOnly(size) {
   const { origin, checks } = await originOf(size)
   const links = linksOf('tencent-a')
-  async function pair(logs) {
-    const edgeseal = await startServe(['--auth-only', '--trust-proxy', 'loopback'], { logs })
+  async function pair(logs, home) {
+    const edgeseal = await startServe(['--auth-only', '--trust-proxy', 'loopback'], { logs, home })
     const nginx = await caching(startExample(origin, edgeseal), links)
     return { ...nginx, pid: edgeseal.pid, otherPids: [nginx.pid], logs: [...nginx.logs, ...edgeseal.logs] }
   }
@@ -102,13 +104,14 @@ async function authOnly(size) {
     'nginx and `--auth-only`': await pair(true),
     'nginx and `--auth-only --log-level warn`': await pair(false),
     'nginx with `secure_link`': await caching(startSecureLink(origin, { logs: true }), linksOf('nginx')),
+    [`nginx and ${BASELINE}`]: await pair(true, BASELINE_HOME),
   }
   await race(contenders, checks)
 }
 
 const RACES = {
-  'hit-4k': () => hits(4 * KIB, { released: buildReleased() }),
-  'hit-1m': () => hits(KIB * KIB, { released: buildReleased() }),
+  'hit-4k': () => hits(4 * KIB),
+  'hit-1m': () => hits(KIB * KIB),
   'hit-4k-logs': () => hits(4 * KIB, { logs: true }),
   'hit-1m-logs': () => hits(KIB * KIB, { logs: true }),
   'miss-64k': () => misses(64 * KIB),

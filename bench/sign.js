@@ -1,12 +1,12 @@
 // sign() beside its peers. Every input is a different path.
-import { createSigner, createVerifier } from 'edgeseal'
+import * as current from 'edgeseal'
 import { Signature } from 'signed'
+import { BASELINE, importBaseline } from './lib/baseline.js'
 import { profileHere } from './lib/profile.js'
-import { importReleased, RELEASE } from './lib/released.js'
 import { flat, KEY, rounds, table, timePerInput, whole } from './measure.js'
 
 const paths = Array.from({ length: 10_000 }, (_, i) => flat(`/videos/2026/clip-${i}.mp4`))
-const released = await importReleased()
+const baseline = await importBaseline()
 
 /** Reading a link's last character makes V8 join its pieces, which every user of the link would pay for. */
 function signing(sign, isGood) {
@@ -27,13 +27,17 @@ const contenders = {
 
 const SCHEMES = ['tencent-a', 'cdnetworks-a']
 for (const scheme of SCHEMES) {
-  const options = { scheme, keys: KEY }
-  const { verify } = createVerifier(options)
-  const isGood = (link, path) => verify(link).url === path
-  const [signer, before] = [createSigner(options), released.createSigner(options)]
-  contenders[scheme] = signing((path) => signer.sign(path), isGood)
-  contenders[`${scheme} expiresIn`] = signing((path) => signer.sign(path, { expiresIn: 600 }), isGood)
-  contenders[`${scheme} released`] = signing((path) => before.sign(path), isGood)
+  // V8 compiles for what it has seen, so both builds do all the same work, the checking included.
+  for (const [name, { createSigner, createVerifier }] of [
+    [scheme, current],
+    [`${scheme} baseline`, baseline],
+  ]) {
+    const signer = createSigner({ scheme, keys: KEY })
+    const { verify } = createVerifier({ scheme, keys: KEY })
+    const isGood = (link, path) => verify(link).url === path
+    contenders[name] = signing((path) => signer.sign(path), isGood)
+    contenders[`${name} expiresIn`] = signing((path) => signer.sign(path, { expiresIn: 600 }), isGood)
+  }
 }
 
 const result = await rounds(61, contenders)
@@ -45,7 +49,7 @@ table(
     row('ns for a link', (scheme) => whole(result.median(scheme))),
     row('times as fast as `signed`', (scheme) => result.ratio('signed', scheme)),
     row('with `expiresIn`, times as fast as `signed`', (scheme) => result.ratio('signed', `${scheme} expiresIn`)),
-    row(`times as fast as ${RELEASE}`, (scheme) => result.ratio(`${scheme} released`, scheme)),
+    row(`times as fast as ${BASELINE}`, (scheme) => result.ratio(`${scheme} baseline`, scheme)),
   ],
 )
 await profileHere(contenders['tencent-a'])

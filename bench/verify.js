@@ -1,9 +1,9 @@
 // verify() beside its peers. Every input is a different link.
 import { hash } from 'node:crypto'
-import { createSigner, createVerifier } from 'edgeseal'
+import * as current from 'edgeseal'
 import { Signature } from 'signed'
+import { BASELINE, importBaseline } from './lib/baseline.js'
 import { profileHere } from './lib/profile.js'
-import { importReleased, RELEASE } from './lib/released.js'
 import { flat, KEY, rounds, table, timePerInput, whole } from './measure.js'
 
 const paths = Array.from({ length: 20_000 }, (_, i) => `/videos/2026/clip-${i}.mp4`)
@@ -21,19 +21,19 @@ const contenders = {
   ),
 }
 
-const released = await importReleased()
+const baseline = await importBaseline()
 const SCHEMES = ['tencent-a', 'cdnetworks-a']
 for (const scheme of SCHEMES) {
-  const signer = createSigner({ scheme, keys: KEY })
-  const links = paths.map((path) => flat(signer.sign(path)))
-  const expired = paths.map((path) => flat(signer.sign(path, { now: now - 3600 })))
-  // V8 compiles for what it has seen, so both builds get every kind of request.
-  for (const [name, create] of [
-    [scheme, createVerifier],
-    [`${scheme} released`, released.createVerifier],
+  // V8 compiles for what it has seen, so both builds do all the same work, the signing included.
+  for (const [name, { createSigner, createVerifier }] of [
+    [scheme, current],
+    [`${scheme} baseline`, baseline],
   ]) {
-    const { verify } = create({ scheme, keys: KEY })
-    const twoKeys = create({ scheme, keys: ['theNewerKey02', KEY] })
+    const signer = createSigner({ scheme, keys: KEY })
+    const links = paths.map((path) => flat(signer.sign(path)))
+    const expired = paths.map((path) => flat(signer.sign(path, { now: now - 3600 })))
+    const { verify } = createVerifier({ scheme, keys: KEY })
+    const twoKeys = createVerifier({ scheme, keys: ['theNewerKey02', KEY] })
     contenders[name] = timePerInput(links.map(flat), (link) => verify(link).ok)
     contenders[`${name} expired`] = timePerInput(expired, (link) => verify(link).reason === 'expired')
     contenders[`${name} unsigned`] = timePerInput(paths.map(flat), (link) => verify(link).reason === 'missing')
@@ -49,7 +49,7 @@ table(
   [
     row('ns for a good link', (scheme) => whole(result.median(scheme))),
     row('times as fast as `signed`', (scheme) => result.ratio('signed', scheme)),
-    row(`times as fast as ${RELEASE}`, (scheme) => result.ratio(`${scheme} released`, scheme)),
+    row(`times as fast as ${BASELINE}`, (scheme) => result.ratio(`${scheme} baseline`, scheme)),
     row('time in bare MD5s', (scheme) => result.ratio(scheme, 'md5')),
     ...['expired', 'unsigned', 'second key'].map((kind) =>
       row(`${kind}, in times of a good link`, (scheme) => result.ratio(`${scheme} ${kind}`, scheme)),

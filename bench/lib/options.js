@@ -5,6 +5,7 @@ export const USAGE = `Usage: npm run bench -- [name ...] [options]
   --rounds N    measure this many rounds
   --seconds N   the length of a round over HTTP (default: 2)
   --idle N      leave the servers idle for this many seconds before their first load
+  --baseline F  compare with the build in the folder F, and not with the latest release
   --profile     afterwards, load edgeseal alone and write NAME.cpuprofile
   --help        list the benchmarks`
 
@@ -14,8 +15,8 @@ export function fail(message) {
 }
 
 function parse() {
-  const [number, flag] = [{ type: 'string' }, { type: 'boolean' }]
-  const options = { rounds: number, seconds: number, idle: number, profile: flag, help: flag }
+  const [text, flag] = [{ type: 'string' }, { type: 'boolean' }]
+  const options = { rounds: text, seconds: text, idle: text, baseline: text, profile: flag, help: flag }
   try {
     return parseArgs({ options, allowPositionals: true })
   } catch (error) {
@@ -38,6 +39,7 @@ export const OPTIONS = {
   rounds: count('rounds', 1000),
   seconds: count('seconds', 30) ?? 2,
   idle: count('idle', 120) ?? 0,
+  baseline: values.baseline,
   profile: values.profile,
   help: values.help,
 }
