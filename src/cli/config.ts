@@ -2,9 +2,10 @@ import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { checkMembers, isRecord } from '../core/check.js'
 import { ConfigError } from '../core/errors.js'
+import { OPTIONS, type Row, unmetNeed } from '../edge/sites/options.js'
 import { Blame } from './blame.js'
 import { parseConfig } from './config-file.js'
-import { ALL_FLAGS, flagName } from './flags.js'
+import { ALL_FLAGS, convert, FORMS, flagName } from './flags.js'
 import { interpret, isModulePath } from './interpret.js'
 import { sourcesOf, trackKeys } from './key-sources.js'
 import {
@@ -35,7 +36,7 @@ export interface LoadedConfig {
   blame<T>(action: () => T): T
 }
 
-const FILE_OPTIONS = ['keys', 'anyOf', 'scope', 'cacheKey', 'sites', ...Object.keys(ALL_FLAGS)]
+const FILE_OPTIONS = ['keys', 'anyOf', 'scope', 'sites', ...FORMS.keys()]
 
 function fromFile(file: string, env: NodeJS.ProcessEnv, blame: Blame): Config {
   if (isModulePath(file)) throw new ConfigError(file, 'is a program, and --config reads only YAML or JSON')
@@ -102,6 +103,17 @@ function withKeys(
   return mapSites(rename(supplied), rename)
 }
 
+/** A variable may be set for other programs too, so it counts only where its option has an effect. */
+function fillFromEnvironment(config: Config, env: NodeJS.ProcessEnv, blame: Blame): void {
+  for (const [name, row] of Object.entries<Row>(OPTIONS)) {
+    const text = row.env && env[row.env]?.trim()
+    if (!row.env || !text || config[name] !== undefined || unmetNeed(row, config)) continue
+    if (row.secret) checkFilledIn(row.env, text)
+    blame.typed.set(name, row.env)
+    config[name] = convert(row.type.form, text)
+  }
+}
+
 /** Flags outrank the config file, which outranks the environment. With `serve`, a site outranks the flags. */
 export function loadConfig(flags: ConfigFlags, env = process.env, use: 'serve' | 'links' = 'serve'): LoadedConfig {
   const blame = new Blame(flags.config, use === 'links')
@@ -111,13 +123,10 @@ export function loadConfig(flags: ConfigFlags, env = process.env, use: 'serve' |
     const laid = overlayFlags(written, typed)
     const config = withKeys(use === 'links' ? overlaySites(laid, typed) : laid, typed.keys, flags.keyId, env, blame)
     blame.config = config
-    const token = env.EDGESEAL_ADMIN_TOKEN?.trim()
-    if (use === 'serve' && token && config.adminPort !== undefined && config.adminToken === undefined) {
-      checkFilledIn('EDGESEAL_ADMIN_TOKEN', token)
-      blame.typed.set('adminToken', 'EDGESEAL_ADMIN_TOKEN')
-      config.adminToken = token
+    if (use === 'serve') {
+      fillFromEnvironment(config, env, blame)
+      warnOfServing(config, blame.typed)
     }
-    if (use === 'serve') warnOfServing(config, blame.typed)
     return { config, blame: blame.run }
   })
 }

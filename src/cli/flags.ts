@@ -1,11 +1,10 @@
 import type { Command } from 'commander'
+import { type Form, flag } from '../edge/sites/option-types.js'
+import { type Level, OPTIONS, type Row, rowsAt } from '../edge/sites/options.js'
 import { ALL_PRESETS, type KnownOption, PRESET_OPTIONS, PRESET_SIGN_OPTIONS } from '../schemes/catalog.js'
 
-/** Flags and config files give text. The kind says what to make of it. */
-type Kind = 'text' | 'integer' | 'boolean' | 'path' | 'pem'
-
-/** An option that has both a flag and a place in the config file: its kind, its argument's name, and its help. */
-export type Flags = Readonly<Record<string, readonly [kind: Kind, argument: string, help: string]>>
+/** Options that have both a flag and a place in the config file: each one's form, its argument's name, and its help. */
+export type Flags = Readonly<Record<string, readonly [form: Form, argument: string, help: string]>>
 
 /** The defaults of an option, over the presets that have it. */
 function defaultsOf(name: string): Set<unknown> {
@@ -35,53 +34,29 @@ const CORE_FLAGS: Flags = {
   ...Object.fromEntries([...PRESET_OPTIONS].map(([name, option]) => [name, presetFlag(name, option)])),
 }
 
-export const SITE_FLAGS: Flags = {
-  origin: ['text', 'url', 'pull files from this HTTP or HTTPS URL'],
-  root: ['path', 'folder', 'serve this folder in place of an origin'],
-  index: ['boolean', 'file', 'with --root, the file for a path that ends in / (alone: index.html)'],
-  originHost: ['text', 'host', "the Host header of pulls (default: the origin's)"],
-  originCa: ['pem', 'file', 'certificates to trust for an HTTPS origin'],
-  originToken: ['text', 'keep|strip', 'whether pulls carry the token (default: as the vendor does)'],
-  stripHeaders: ['text', 'names', 'comma-separated request headers that the origin never gets'],
-  originTimeout: ['integer', 'seconds', 'how long to wait for the origin (default: 30)'],
-  defaultTtl: ['integer', 'seconds', 'lifetime of a response that states none (default: 600)'],
-  forceTtl: ['integer', 'seconds', 'lifetime of a response, whatever it states'],
-  staleIfError: ['integer', 'seconds', 'how long a stale copy stands in for a failing origin (default: 0)'],
-  signPlaylists: ['boolean', '', 'sign the URLs in HLS playlists for each viewer'],
-  playlistScope: ['text', 'site|folder', "folder: sign only URLs in the playlist's own folder (default: site)"],
-  playlistLimit: ['text', 'size', 'the largest playlist to sign (default: 2MiB)'],
-  signRedirects: ['boolean', '', "sign the origin's redirects to other files of the site"],
-  cors: ['boolean', 'origins', 'allow any page, or these comma-separated origins'],
-  exposeReason: ['boolean', '', 'add x-edgeseal-reason to refusals'],
-  mode: ['text', 'enforce|report', 'report serves what would be refused, and logs it (default: enforce)'],
-  expiredStatus: ['integer', '403|410', 'the status for an expired link (default: 403)'],
+function helpOf({ help, type, env, ...row }: Row): string {
+  const byDefault = row.serveDefault ?? row.defaultHelp ?? (env ? `the variable ${env}` : row.default)
+  const alone = type.form === 'boolean' && type.argument ? '; the flag alone means true' : ''
+  return help + alone + (/string|number/.test(typeof byDefault) ? ` (default: ${byDefault})` : '')
 }
 
-export const SERVER_FLAGS: Flags = {
-  cacheSize: ['text', 'size', 'memory for the cache, over all workers (default: 256MiB)'],
-  sliceSize: ['text', 'size', 'larger files are cached in pieces of this size (default: 1MiB)'],
-  redis: ['text', 'url', 'share the cache through Redis or Valkey'],
-  tlsCert: ['pem', 'file', 'serve HTTPS with this certificate chain'],
-  tlsKey: ['pem', 'file', 'its private key (default: inside the certificate file)'],
-  trustProxy: ['text', 'addresses', "believe these proxies' X-Forwarded-* headers, such as loopback or 10.0.0.0/8"],
-  authOnly: ['boolean', '', "answer another proxy's sub-requests and serve no files"],
-  authHeader: ['text', 'name', 'where --auth-only reads the URL (default: X-Original-URI)'],
-  logLevel: ['text', 'level', 'info logs each request, warn only faults, silent nothing (default: info)'],
+/** The flags of the edge's options at these levels. A nested option has none. */
+export function flagsAt(...levels: Level[]): Flags {
+  const flags = Object.entries(rowsAt(...levels)).flatMap(([name, row]) => {
+    const { form, argument = '' } = row.type
+    return typeof form === 'string' ? [[name, [form, argument, helpOf(row)]]] : []
+  })
+  return Object.fromEntries(flags)
 }
 
-/** What `serve` itself does around the edge. */
-export const PROCESS_FLAGS: Flags = {
-  host: ['text', 'address', 'listen on this address (default: 127.0.0.1)'],
-  port: ['integer', 'port', 'listen on this port (default: 8080)'],
-  workers: ['integer', 'count', 'serve from this many processes (default: 1)'],
-  drainTimeout: ['integer', 'seconds', 'how long SIGTERM waits for downloads (default: 30)'],
-  logFormat: ['text', 'json|pretty', 'default: pretty on a terminal, otherwise json'],
-  adminPort: ['integer', 'port', 'offer health, metrics, purge and the calculator page here'],
-  adminHost: ['text', 'address', 'the admin address (default: 127.0.0.1)'],
-  adminToken: ['text', 'token', 'needed on any other admin address (default: the variable EDGESEAL_ADMIN_TOKEN)'],
-}
+export const ALL_FLAGS: Flags = { ...CORE_FLAGS, ...flagsAt('site', 'server', 'serve') }
 
-export const ALL_FLAGS: Flags = { ...CORE_FLAGS, ...SITE_FLAGS, ...SERVER_FLAGS, ...PROCESS_FLAGS }
+/** Every option whose text a config file or a flag may give, with what to make of that text. */
+export const FORMS: ReadonlyMap<string, Form> = new Map([
+  ...Object.entries(CORE_FLAGS).map(([name, [form]]): [string, Form] => [name, form]),
+  ['cacheKey', { sort: { type: flag } }],
+  ...Object.entries(OPTIONS).flatMap(([name, { type }]): [string, Form][] => (type.form ? [[name, type.form]] : [])),
+])
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
@@ -108,12 +83,17 @@ export function withFlagNames(message: string): string {
   )
 }
 
+/** Whether a switch may be on though nobody turned it on, because the scheme says so. */
+function mayBeOn(name: string): boolean {
+  const row = rowsAt('site')[name]
+  return row ? row.type === flag && row.default === undefined : defaultsOf(name).has(true)
+}
+
 export function addFlags(command: Command, flags: Flags): Command {
-  for (const [name, [kind, argument, help]] of Object.entries(flags)) {
-    const flag = flagName(name)
-    const value = kind === 'boolean' ? `[${argument}]` : `<${argument}>`
-    command.option(argument ? `${flag} ${value}` : flag, help)
-    if (defaultsOf(name).has(true)) command.option(`--no-${flag.slice(2)}`, 'turn that off')
+  for (const [name, [form, argument, help]] of Object.entries(flags)) {
+    const value = form === 'boolean' ? `[${argument}]` : `<${argument}>`
+    command.option(argument ? `${flagName(name)} ${value}` : flagName(name), help)
+    if (mayBeOn(name)) command.option(`--no-${flagName(name).slice(2)}`, 'turn that off')
   }
   return command
 }
@@ -127,10 +107,12 @@ export function addCoreFlags(command: Command): Command {
   return addFlags(command, CORE_FLAGS)
 }
 
-/** Text that does not fit its kind is left alone, for the option's own check to refuse. */
-export function convert(kind: Kind | undefined, value: unknown): unknown {
+/** Text that does not fit its form is left alone, for the option's own check to refuse. */
+export function convert(form: Form | undefined, value: unknown): unknown {
   if (typeof value !== 'string') return value
-  if (kind === 'integer' && /^[+-]?\d+(\.0)?$/.test(value)) return Number(value)
-  if (kind === 'boolean' && /^(true|yes|on|false|no|off)$/i.test(value)) return /^(true|yes|on)$/i.test(value)
+  if (form === 'integer' && /^[+-]?\d+(\.0)?$/.test(value)) return Number(value)
+  if (form === 'boolean' && /^(true|yes|on|false|no|off)$/i.test(value)) return /^(true|yes|on)$/i.test(value)
   return value
 }
+
+export const PROCESS_FLAGS = flagsAt('serve')

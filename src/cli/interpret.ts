@@ -2,8 +2,9 @@
 import { isAbsolute, join, resolve } from 'node:path'
 import { checkText, isRecord } from '../core/check.js'
 import { reportingAs } from '../core/errors.js'
+import type { Form } from '../edge/sites/option-types.js'
 import { PRESET_OPTIONS } from '../schemes/catalog.js'
-import { ALL_FLAGS, convert } from './flags.js'
+import { convert, FORMS } from './flags.js'
 import { readKeyFile, readPemFile } from './key-file.js'
 import { type KeySource, type SourcedKey, trackKeys } from './key-sources.js'
 import { type Config, mapValues } from './levels.js'
@@ -43,21 +44,25 @@ function listedKeys(keys: unknown, option: string, context: Context): SourcedKey
   })
 }
 
+function inForm(form: Form | undefined, value: unknown, option: string, context: Context): unknown {
+  if (form === 'path') return resolve(context.folder, checkText(option, value) ?? '')
+  if (form === 'pem') {
+    return String(value).includes('-----BEGIN ') ? value : readFile(option, value, context, readPemFile)
+  }
+  if (typeof form !== 'object' || !isRecord(value)) return convert(form, value)
+  return mapValues(value, (member, name) => inForm(form[name]?.type?.form, member, `${option}.${name}`, context))
+}
+
 function interpretOne(name: string, value: unknown, option: string, context: Context): unknown {
   const level = (own: unknown, path: string) => (isRecord(own) ? interpret(own, context, `${path}.`) : own)
   if (name === 'sites' && isRecord(value)) return mapValues(value, (site, host) => level(site, `${option}.${host}`))
   if (name === 'anyOf' && Array.isArray(value)) return value.map((entry, index) => level(entry, `${option}[${index}]`))
-  if (name === 'cacheKey' && isRecord(value)) return { ...value, sort: convert('boolean', value.sort) }
   if (PRESET_OPTIONS.get(name)?.spec.type === 'window') {
     if (Array.isArray(value)) return value.map((bound) => convert('integer', bound))
     // Programs that write JSON may give 600 as 600.0.
     return typeof value === 'string' ? value.replace(/(?<=^\d+)\.0$/, '') : value
   }
-  const kind = Object.hasOwn(ALL_FLAGS, name) ? ALL_FLAGS[name]?.[0] : undefined
-  if (kind === 'pem')
-    return String(value).includes('-----BEGIN ') ? value : readFile(option, value, context, readPemFile)
-  const isPath = kind === 'path' || (name === 'scheme' && isModulePath(value))
-  return isPath ? resolve(context.folder, checkText(option, value) ?? '') : convert(kind, value)
+  return inForm(name === 'scheme' && isModulePath(value) ? 'path' : FORMS.get(name), value, option, context)
 }
 
 export function interpret({ keys, keyFile, ...written }: Config, context: Context, prefix = ''): Config {

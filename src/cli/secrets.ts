@@ -1,12 +1,23 @@
 // A variable that nothing filled in is text that anyone can guess, so it never becomes a key or a token.
 import { ConfigError } from '../core/errors.js'
+import type { Members } from '../edge/sites/option-types.js'
+import { OPTIONS } from '../edge/sites/options.js'
 import { PRESET_OPTIONS } from '../schemes/catalog.js'
+
+const secretsAmong = (members: Members): string[] =>
+  Object.entries(members).flatMap(([name, { secret, type }]) => {
+    if (typeof type.form === 'object') return secretsAmong(type.form).map((member) => `${name}.${member}`)
+    return secret ? name : []
+  })
+
+const EDGE_SECRETS = secretsAmong(OPTIONS)
 
 /** `option` is a path such as `sites.a.test.keys[0].key`. */
 export function isSecret(option: string): boolean {
   const spec = PRESET_OPTIONS.get(option.slice(option.lastIndexOf('.') + 1))?.spec
   if (spec?.type === 'text' && spec.secret) return true
-  return option === 'adminToken' || /(?:^|\.)keys(?:\[\d+\])*(?:\.key)?$/.test(option)
+  if (EDGE_SECRETS.some((secret) => `.${option}`.endsWith(`.${secret}`))) return true
+  return /(?:^|\.)keys(?:\[\d+\])*(?:\.key)?$/.test(option)
 }
 
 /** The variables of shells, Windows, CI systems and template languages. A random key all but never looks like one. */

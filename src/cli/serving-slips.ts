@@ -1,7 +1,7 @@
 // Configurations that `serve` can run, though they leave a key exposed or out of use.
 import { resolve, sep } from 'node:path'
+import { CORE_OPTIONS } from '../api.js'
 import { unlessConfigError } from '../core/errors.js'
-import { slipIn } from '../core/key-slips.js'
 import { warn } from '../core/warnings.js'
 import { siteConfigs } from '../edge/sites/hosts.js'
 import { sourcesOf } from './key-sources.js'
@@ -9,11 +9,9 @@ import { type Config, levelsOf } from './levels.js'
 
 /** `typed` has the flag of each option that came from one. */
 export function warnOfServing(config: Config, typed: ReadonlyMap<string, string>): void {
-  const slip = typeof config.adminToken === 'string' && slipIn(config.adminToken)
-  if (slip) warn('adminToken', slip)
-
   const sites = [...(unlessConfigError(() => siteConfigs(config))?.values() ?? [])]
-  for (const [name, flag] of typed) {
+  // The edge says the same of its own options.
+  for (const [name, flag] of [...typed].filter(([option]) => CORE_OPTIONS.includes(option))) {
     const isOutranked = (site: Config) =>
       levelsOf({ ...site, sites: undefined }).every((level) => level[name] !== config[name])
     if (config[name] !== undefined && sites.length > 0 && sites.every(isOutranked)) {

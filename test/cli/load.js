@@ -3,6 +3,7 @@ import { createVerifier } from '../../src/api.ts'
 import { loadConfig } from '../../src/cli/config.ts'
 import { withLinkOptions } from '../../src/cli/link-options.ts'
 import { withWarnings } from '../../src/core/warnings.ts'
+import { readOptions } from '../../src/edge/sites/config.ts'
 import { Sites } from '../../src/edge/sites/index.ts'
 import { folder } from '../support/system.js'
 
@@ -22,6 +23,7 @@ export async function tryConfig(text, { env = {}, flags = {}, files = {}, use = 
   try {
     const { config, blame: bare } = loadConfig({ ...flags, ...paths }, env, use)
     const blame = (action) => withWarnings(collect, () => bare(action))
+    if (use === 'serve') blame(() => readOptions('serve', config))
     if (use === 'serve') return { config, warnings, sites: blame(() => new Sites(config)) }
     const verifierFor = await withLinkOptions({ config, blame }, createVerifier)
     return { config, warnings, verify: (url) => verifierFor(url).verify(url) }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { ConfigFlags } from '../config.js'
-import { addCoreFlags, addFlags, PROCESS_FLAGS, SERVER_FLAGS, SITE_FLAGS } from '../flags.js'
+import { addCoreFlags, addFlags, flagsAt } from '../flags.js'
 import { addHelp } from '../help.js'
 
 export function addServe(program: Command): void {
@@ -20,10 +20,7 @@ export function addServe(program: Command): void {
     statuses: ['stopped by a signal'],
     usage: 'wrong usage or configuration, or a port that cannot be used',
   })
-  addFlags(command.optionsGroup('Site options:'), SITE_FLAGS).option(
-    '--no-sign-playlists',
-    'leave playlists as they are',
-  )
-  addFlags(command.optionsGroup('Server options:'), { ...PROCESS_FLAGS, ...SERVER_FLAGS })
+  addFlags(command.optionsGroup('Site options:'), flagsAt('site'))
+  addFlags(command.optionsGroup('Server options:'), { ...flagsAt('serve'), ...flagsAt('server') })
   addCoreFlags(command).action(async (flags: ConfigFlags) => (await import('../serve/run.js')).serve(flags))
 }

@@ -1,11 +1,11 @@
 import { BlockList, isIP } from 'node:net'
-import { checkChoice, checkInteger, checkText } from '../../core/check.js'
 import { ConfigError } from '../../core/errors.js'
-import { withWarnings } from '../../core/warnings.js'
-import { compileServer, type EdgeConfig } from '../../edge/sites/config.js'
+import { withoutWarnings, withWarnings } from '../../core/warnings.js'
+import { checkEffects, compileServer, type EdgeConfig, needingRestart, readOptions } from '../../edge/sites/config.js'
 import { Sites } from '../../edge/sites/index.js'
+import { MIN_CACHE_SIZE } from '../../edge/sites/option-types.js'
+import { type Checked, OPTIONS, rowsAt } from '../../edge/sites/options.js'
 import { type Config, type ConfigFlags, importSchemes, type LoadedConfig, loadConfig } from '../config.js'
-import { PROCESS_FLAGS } from '../flags.js'
 
 /** What a serving process needs, as plain data, so that a new worker starts from it and not from a file that may be bad by now. */
 export interface Plan {
@@ -19,6 +19,8 @@ export interface Plan {
   readonly admin:
     | { readonly host: string; readonly port: number; readonly token: string | undefined; readonly local: boolean }
     | undefined
+  /** The checked values of the options that a reload must compare. */
+  readonly fixed: Config
 }
 
 const LOOPBACK = new BlockList()
@@ -28,42 +30,36 @@ LOOPBACK.addAddress('::1', 'ipv6')
 const isLoopback = (host: string) =>
   host === 'localhost' || (isIP(host) !== 0 && LOOPBACK.check(host, isIP(host) === 6 ? 'ipv6' : 'ipv4'))
 
-function readAdmin(config: Config): Plan['admin'] {
-  const port = checkInteger('adminPort', config.adminPort, 0, 65_535)
-  if (port === undefined) {
-    if (config.adminHost ?? config.adminToken)
-      throw new ConfigError('adminPort', 'is needed beside adminHost or adminToken')
-    return undefined
+function planAdmin(settings: Checked<'serve'>): Plan['admin'] {
+  const { adminHost: host, adminPort: port, adminToken: token } = settings
+  if (port === undefined) return undefined
+  if (port !== 0 && port === settings.port && host === settings.host) {
+    throw new ConfigError('adminPort', 'must differ from the port that serves the files')
   }
-  const host = checkText('adminHost', config.adminHost) ?? '127.0.0.1'
-  const token = checkText('adminToken', config.adminToken)
   const local = isLoopback(host)
-  if (token === undefined ? !local : !/^[!-~]{16,}$/.test(token)) {
-    throw new ConfigError(
-      'adminToken',
-      'must be 16 or more visible characters, and is needed unless adminHost is loopback; `edgeseal keygen` makes one',
-    )
+  if (token === undefined && !local) {
+    throw new ConfigError('adminToken', 'is needed unless adminHost is loopback; `edgeseal keygen` makes one')
   }
   return { host, port, token, local }
 }
 
+/** `resolved` is `edge` with its schemes' modules imported. */
 function checkPlan(config: Config, edge: Config, resolved: EdgeConfig): { plan: Plan; sites: Sites } {
-  const workers = checkInteger('workers', config.workers, 1, 256) ?? 1
-  const { cacheSize, authOnly, logLevel } = compileServer(resolved)
-  const share = authOnly ? {} : { cacheSize: Math.floor(cacheSize / workers) }
-  if ((share.cacheSize ?? cacheSize) < 64 * 1024)
-    throw new ConfigError('cacheSize', 'must leave each worker at least 64KiB')
-  compileServer({ ...resolved, ...share })
-  const plan = {
-    edge: { ...edge, ...share },
-    host: checkText('host', config.host) ?? '127.0.0.1',
-    port: checkInteger('port', config.port, 0, 65_535) ?? 8080,
-    workers,
-    drainTimeout: checkInteger('drainTimeout', config.drainTimeout, 0, 86_400) ?? 30,
-    logFormat: checkChoice('logFormat', config.logFormat, ['json', 'pretty'], process.stdout.isTTY ? 'pretty' : 'json'),
-    logLevel,
-    admin: readAdmin(config),
-  }
+  const own = readOptions('serve', config)
+  checkEffects('serve', config)
+  const server = compileServer(resolved)
+  const { host, port, workers, logFormat = process.stdout.isTTY ? 'pretty' : 'json' } = own
+
+  const cacheSize = Math.floor(server.cacheSize / workers)
+  if (cacheSize < MIN_CACHE_SIZE) throw new ConfigError('cacheSize', 'must leave each worker at least 64KiB')
+  const share = server.authOnly ? {} : { cacheSize }
+  // A slice must fit in each worker's share of the cache.
+  withoutWarnings(() => compileServer({ ...resolved, ...share }))
+
+  const { logLevel, drainTimeout = OPTIONS.drainTimeout.serveDefault } = server
+  const admin = planAdmin(own)
+  const fixed = { ...server.checked, ...own, drainTimeout }
+  const plan = { edge: { ...edge, ...share }, host, port, workers, drainTimeout, logFormat, logLevel, admin, fixed }
   return { plan, sites: new Sites(resolved) }
 }
 
@@ -80,8 +76,21 @@ export async function readPlan(flags: ConfigFlags): Promise<ReadPlan> {
   const collecting = <T>(action: () => T) =>
     withWarnings((option, problem) => void warnings.add(`${option}: ${problem}`), action)
   const { config, blame } = collecting(() => loadConfig(flags))
-  const edge = Object.fromEntries(Object.entries(config).filter(([name]) => !(name in PROCESS_FLAGS)))
+  const edge = Object.fromEntries(Object.entries(config).filter(([name]) => !Object.hasOwn(rowsAt('serve'), name)))
   const resolved: EdgeConfig = await importSchemes(edge)
   const checked = collecting(() => blame(() => checkPlan(config, edge, resolved)))
   return { ...checked, blame, warnings: [...warnings] }
+}
+
+/**
+ * What a reload gives the edge, and the changed options that it ignores. Those keep their values in `edge`, since a
+ * worker that starts later must be like the others. `running` is the plan that the process started with.
+ */
+export function planReload(running: Plan, next: Plan): { edge: Config; ignored: string[] } {
+  const ignored = needingRestart(running.fixed, next.fixed)
+  // The sites were checked for the other mode.
+  if (ignored.includes('authOnly')) throw new ConfigError('authOnly', 'only a restart changes it')
+  const held = Object.entries(rowsAt('server')).flatMap(([name, { restart }]) => (restart === true ? name : []))
+  if (ignored.includes('tlsCert')) held.push('tlsCert', 'tlsKey')
+  return { edge: { ...next.edge, ...Object.fromEntries(held.map((name) => [name, running.edge[name]])) }, ignored }
 }

@@ -1,6 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import proxyAddr from '@fastify/proxy-addr'
-import { ConfigError } from '../../core/errors.js'
 import type { Client } from '../http/client.js'
 
 /** Whether an address is a trusted proxy's. Hop 0 is the connection's own peer. */
@@ -8,18 +7,10 @@ export type Trust = (address: string, hop: number) => boolean
 
 const MAX_PEERS = 1000
 
-function compile(proxies: string[]): Trust {
-  try {
-    return proxyAddr.compile(proxies)
-  } catch {
-    throw new ConfigError('trustProxy', "must list addresses, ranges such as 10.0.0.0/8, or 'loopback'")
-  }
-}
-
 /** Parsing an address costs more than checking a token, so the answers for the latest peers are kept. */
 export function compileTrust(proxies: string[]): Trust | undefined {
   if (proxies.length === 0) return undefined
-  const isListed = compile(proxies)
+  const isListed = proxyAddr.compile(proxies)
   const peers = new Map<string, boolean>()
   return (address, hop) => {
     if (hop > 0) return isListed(address, hop)

@@ -1,77 +1,47 @@
-import { readFileSync } from 'node:fs'
+// Checks a configuration against the table of options, at start and at each reload.
 import { createSecureContext } from 'node:tls'
-import { CORE_OPTIONS } from '../../api.js'
-import { checkChoice, checkCommaList, checkFlag, checkInteger, checkMembers, checkText } from '../../core/check.js'
+import { isDeepStrictEqual } from 'node:util'
+import proxyAddr from '@fastify/proxy-addr'
+import { checkMembers } from '../../core/check.js'
 import { ConfigError } from '../../core/errors.js'
-import { type EdgeInput, LOG_LEVELS, type SiteConfig } from './options.js'
-import { readRedisUrl } from './redis-url.js'
+import { warn } from '../../core/warnings.js'
+import { SITE_OPTIONS } from './hosts.js'
+import { KIB, size } from './option-types.js'
+import { type Checked, type EdgeInput, type Level, rowsAt, unmetNeed } from './options.js'
 
 export type { EdgeConfig, EdgeInput, SiteConfig, SiteInput, Size } from './options.js'
 
-/** Site options that mean nothing where no files are served. */
-export const SERVING_OPTIONS = [
-  'origin',
-  'root',
-  'index',
-  'stripHeaders',
-  'originHost',
-  'originCa',
-  'originTimeout',
-  'defaultTtl',
-  'forceTtl',
-  'staleIfError',
-  'signPlaylists',
-  'playlistScope',
-  'playlistLimit',
-  'signRedirects',
-  'cors',
-] as const satisfies (keyof SiteConfig)[]
+export type SiteSettings = Checked<'site'>
 
-export const SITE_OPTIONS: readonly string[] = [
-  ...CORE_OPTIONS,
-  ...SERVING_OPTIONS,
-  'originToken',
-  'exposeReason',
-  'mode',
-  'expiredStatus',
-]
+type Given = Readonly<Record<string, unknown>>
 
-const CACHE_OPTIONS = ['cacheSize', 'sliceSize', 'redis'] as const
-
-/** Options that only a restart changes. */
-export const FIXED_OPTIONS = [...CACHE_OPTIONS, 'trustProxy', 'authOnly', 'authHeader', 'logLevel'] as const
-
-export const KIB = 1024
-export const MIB = 1024 * KIB
-
-const UNITS: Readonly<Record<string, number>> = { '': 1, k: KIB, m: MIB, g: KIB * MIB }
-
-export function checkSize(name: string, value: unknown, min: number, max: number): number | undefined {
-  if (value === undefined) return undefined
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmg])(?:i?b)?|b)?$/.exec(String(value).toLowerCase()) ?? []
-  const bytes = Math.floor(Number(amount) * (UNITS[unit] ?? 1))
-  if (bytes >= min && bytes <= max) return bytes
-  throw new ConfigError(name, `must be a size such as 512KiB or 2GiB, from ${min} to ${max} bytes`)
+/** Checks the value of each option of one level, and fills in the defaults. */
+export function readOptions<L extends Level>(level: L, config: object): Checked<L> {
+  const given = config as Given
+  const entries = Object.entries(rowsAt(level)).map(([name, row]) => {
+    const isRead = given[name] !== undefined && unmetNeed(row, given)?.ifUnmet !== 'warn-unchecked'
+    const written = isRead ? given[name] : row.default
+    return [name, written === undefined ? undefined : row.type.read(name, written)]
+  })
+  return Object.fromEntries(entries)
 }
 
-export const checkSeconds = (name: string, value: unknown) => checkInteger(name, value, 0, 2 ** 31)
-
-export function readPem(name: string, value: unknown): string | undefined {
-  const text = checkText(name, value)
-  if (text === undefined || text.includes('-----BEGIN ')) return text
-  let pem: string
-  try {
-    pem = readFileSync(text, 'utf8')
-  } catch (error) {
-    throw new ConfigError(name, `the file cannot be read (${(error as NodeJS.ErrnoException).code})`)
+/**
+ * Refuses, or warns of, each option in `written` that has no effect. `usersOf` gives the configurations that an option
+ * becomes part of. A default for all sites has several, and it is enough that it has an effect in one.
+ */
+export function checkEffects(level: Level, written: object, usersOf = (_name: string) => [written]): void {
+  for (const [name, row] of Object.entries(rowsAt(level))) {
+    if ((written as Given)[name] === undefined) continue
+    const unmet = usersOf(name).map((user) => unmetNeed(row, user as Given))
+    if (unmet.includes(undefined)) continue
+    const problem = `has no effect ${unmet[0]?.words ?? 'where every site overrides it'}; remove it`
+    if (unmet[0]?.ifUnmet === 'refuse') throw new ConfigError(name, problem)
+    warn(name, problem)
   }
-  if (!pem.includes('-----BEGIN ')) throw new ConfigError(name, 'the file is not in PEM format')
-  return pem
 }
 
-function readTls(config: EdgeInput): { cert: string; key: string } | undefined {
-  const cert = readPem('tlsCert', config.tlsCert)
-  const key = readPem('tlsKey', config.tlsKey) ?? cert
+function pairTls({ tlsCert: cert, tlsKey: key = cert }: Checked<'server'>): { cert: string; key: string } | undefined {
   if (key === undefined) return undefined
   if (cert === undefined) throw new ConfigError('tlsCert', 'is needed beside tlsKey')
   try {
@@ -82,28 +52,37 @@ function readTls(config: EdgeInput): { cert: string; key: string } | undefined {
   return { cert, key }
 }
 
-export type ServerSettings = ReturnType<typeof compileServer>
-
-/** Checks the options that belong to the whole server. */
-export function compileServer(config: EdgeInput) {
-  checkMembers('', config, [...SITE_OPTIONS, ...FIXED_OPTIONS, 'sites', 'tlsCert', 'tlsKey', 'drainTimeout', 'logger'])
-  const authOnly = checkFlag('authOnly', config.authOnly)
-  const unused = authOnly ? CACHE_OPTIONS.find((name) => config[name] !== undefined) : config.authHeader && 'authHeader'
-  if (unused) throw new ConfigError(unused, `has no effect ${authOnly ? 'with' : 'without'} authOnly; remove it`)
-  const authHeader = checkText('authHeader', config.authHeader) ?? 'x-original-uri'
-  if (!/^[\w-]+$/.test(authHeader)) throw new ConfigError('authHeader', 'must be the name of a header')
-
-  const cacheSize = checkSize('cacheSize', config.cacheSize, 64 * KIB, 2 ** 42) ?? 256 * MIB
-  const largestSlice = Math.min(Math.floor(cacheSize / 4), 16 * MIB)
-  return {
-    authOnly,
-    authHeader: authHeader.toLowerCase(),
-    cacheSize,
-    sliceSize: checkSize('sliceSize', config.sliceSize, KIB, largestSlice) ?? Math.min(MIB, largestSlice),
-    redis: readRedisUrl(config.redis),
-    tls: readTls(config),
-    trustProxy: checkCommaList('trustProxy', config.trustProxy),
-    drainTimeout: checkInteger('drainTimeout', config.drainTimeout, 0, 86_400),
-    logLevel: checkChoice('logLevel', config.logLevel, LOG_LEVELS, 'info'),
+/** Every command loads the table, so this check, which needs a package, stays out of the option's type. */
+function checkProxies(proxies: string[]): void {
+  try {
+    proxyAddr.compile([...proxies])
+  } catch {
+    throw new ConfigError('trustProxy', "must list addresses, ranges such as 10.0.0.0/8, or 'loopback'")
   }
 }
+
+export type ServerSettings = ReturnType<typeof compileServer>
+
+/** Checks the options that belong to the whole server, each by itself and then against the others. */
+export function compileServer(config: EdgeInput) {
+  checkMembers('', config, [...SITE_OPTIONS, ...Object.keys(rowsAt('server')), 'sites'])
+  const settings = readOptions('server', config)
+  checkEffects('server', config)
+  checkProxies(settings.trustProxy)
+  const largestSlice = Math.floor(settings.cacheSize / 4)
+  if (config.sliceSize !== undefined) size(KIB, largestSlice).read('sliceSize', settings.sliceSize)
+  const sliceSize = Math.min(settings.sliceSize, largestSlice)
+  return { ...settings, sliceSize, tls: pairTls(settings), checked: settings }
+}
+
+/** The options that differ between two sets of checked values, and that a reload cannot change. */
+export function needingRestart(running: Given, next: Given): string[] {
+  const changed = Object.entries(rowsAt('server', 'serve')).filter(([name, { restart }]) =>
+    restart === 'on-off' ? !running[name] !== !next[name] : restart && !isDeepStrictEqual(running[name], next[name]),
+  )
+  return changed.map(([name]) => name)
+}
+
+export const FIXED_OPTIONS = Object.entries(rowsAt('server')).flatMap(([name, row]) =>
+  row.restart === true ? name : [],
+)

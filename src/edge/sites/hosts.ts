@@ -1,8 +1,11 @@
-import { overlayOptions } from '../../api.js'
+import { CORE_OPTIONS, overlayOptions } from '../../api.js'
 import { checkMembers, isRecord } from '../../core/check.js'
 import { ConfigError } from '../../core/errors.js'
 import { isBareHost } from '../../core/target.js'
-import { SITE_OPTIONS, type SiteInput } from './config.js'
+import { rowsAt, type SiteInput } from './options.js'
+
+/** All that a site may hold. */
+export const SITE_OPTIONS: readonly string[] = [...CORE_OPTIONS, ...Object.keys(rowsAt('site'))]
 
 export const ANY_HOST = '*'
 
@@ -22,8 +25,10 @@ export function siteConfigs<T extends SiteInput>(config: T & { sites?: unknown }
       throw new ConfigError(`sites.${host}`, "must be a host name without a port, listed once, or '*'")
     }
     const own = checkMembers(`sites.${host}`, given ?? {}, SITE_OPTIONS)
-    const hasSource = own.origin !== undefined || own.root !== undefined
-    const defaults = hasSource ? { ...config, origin: undefined, root: undefined } : config
+    // A site's own origin or folder replaces the general one, and an index page belongs to a folder.
+    const replaced =
+      own.origin !== undefined ? { root: undefined, index: undefined } : own.root !== undefined && { origin: undefined }
+    const defaults = { ...config, ...replaced }
     configs.set(name, overlayOptions(defaults, own))
   }
   return configs

@@ -1,10 +1,30 @@
 import { reportingAs } from '../../core/errors.js'
 import type { OriginSite } from '../origin/request.js'
-import type { EdgeInput } from './config.js'
+import { checkEffects, type EdgeInput, type SiteInput } from './config.js'
 import { ANY_HOST, hostName, siteConfigs } from './hosts.js'
-import { compileSite, type Site } from './site.js'
+import { compileSite, counterpartOf, type Site } from './site.js'
 
 export type { Site }
+
+function compileSites(config: EdgeInput): Site[] {
+  const isInherited = (option: string, merged: SiteInput) => Reflect.get(merged, option) === Reflect.get(config, option)
+  const compiled = [...siteConfigs(config)].map(([name, merged]) =>
+    reportingAs(
+      (option) => (config.sites ? `sites.${name}.${option}` : option),
+      () => {
+        const site = compileSite(name, merged, config.authOnly === true)
+        const inEffect = { ...merged, signPlaylists: site.schemes.some(({ playlists }) => playlists) }
+        const own = Object.entries(merged).filter(([option]) => !isInherited(option, merged))
+        checkEffects('site', Object.fromEntries(own), () => [inEffect])
+        return { site, merged, inEffect }
+      },
+    ),
+  )
+  checkEffects('site', config, (option) =>
+    compiled.filter(({ merged }) => isInherited(option, merged)).map(({ inEffect }) => inEffect),
+  )
+  return compiled.map(({ site }) => site)
+}
 
 export class Sites {
   readonly all: readonly Site[]
@@ -12,12 +32,7 @@ export class Sites {
   private readonly fallback: Site | undefined
 
   constructor(config: EdgeInput) {
-    this.all = [...siteConfigs(config)].map(([name, own]) =>
-      reportingAs(
-        (option) => (config.sites ? `sites.${name}.${option}` : option),
-        () => compileSite(name, own, config.authOnly === true),
-      ),
-    )
+    this.all = compileSites(config)
     this.named = new Map(this.all.filter((site) => site.name !== ANY_HOST).map((site) => [site.name, site]))
     this.fallback = this.all.find((site) => site.name === ANY_HOST)
   }
@@ -29,6 +44,8 @@ export class Sites {
 
   /** What a reload has put in the place of `site`, so that a download which outlasts it signs with the new keys. */
   successorOf(site: OriginSite): OriginSite {
-    return this.all.find(({ name, fingerprint }) => name === site.name && fingerprint === site.fingerprint) ?? site
+    const next = this.all.find(({ name, fingerprint }) => name === site.name && fingerprint === site.fingerprint)
+    if (next === undefined || next === site) return site
+    return { ...next, schemeFor: (decision) => counterpartOf(decision, site as Site, next) }
   }
 }

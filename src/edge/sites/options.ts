@@ -1,49 +1,329 @@
-// The edge's options, as users write them.
-import type { Logger } from 'pino'
+// Every option of the edge and of `serve`, apart from the verifier's. Its check, its default, its public type and
+// editor documentation, its flag, its place in a config file and what a reload does with it all follow from its row.
 import type { Options, SchemeEntry } from '../../api.js'
+import { MAX_ORIGIN_TIMEOUT } from '../origin/upstream.js'
+import * as types from './option-types.js'
+import { KIB, type Member, MIB, type OptionType } from './option-types.js'
 
-/** Bytes, or text such as `'256MiB'`. */
-export type Size = number | string
+export type { Size } from './option-types.js'
 
-export interface SiteConfig extends Partial<Options> {
-  /** An HTTP or HTTPS URL, which may have a base path. */
-  origin?: string
-  /** A folder to serve in place of an origin. */
-  root?: string
-  /** With `root`, the file served for a path that ends in a slash; `true` means `index.html`. Default: off. */
-  index?: boolean | string
-  /** Request headers that the origin never gets, such as `authorization` for an object store. */
-  stripHeaders?: string | readonly string[]
-  /** The `Host` header of pulls. Default: the origin's own. */
-  originHost?: string
-  /** Certificates to trust for an HTTPS origin, as PEM or a file name. Default: Node's. */
-  originCa?: string
-  /** Whether pulls carry the token. Default: what the vendor does. */
-  originToken?: 'keep' | 'strip'
-  /** Seconds to wait for the origin's headers, and between pieces of its body. Default 30. */
-  originTimeout?: number
-  /** Seconds to keep a response that states no lifetime. Default 600. */
-  defaultTtl?: number
-  /** Seconds to keep a response, whatever lifetime it states. */
-  forceTtl?: number
-  /** Seconds for which a stale copy may stand in for a failing origin that sets no `stale-if-error`. Default 0. */
-  staleIfError?: number
-  /** Sign the URLs in HLS playlists for each viewer. Default `false`, but `true` for Alibaba. */
-  signPlaylists?: boolean
-  /** `'folder'` signs only URLs in or below the playlist's own folder. Default `'site'`. */
-  playlistScope?: 'site' | 'folder'
-  /** The largest playlist that is signed. Default 2 MiB. */
-  playlistLimit?: Size
-  /** Sign the origin's redirects to other files of the site. Default `false`, as an open redirect would mint links. */
-  signRedirects?: boolean
-  /** `true` or `'*'` for any page, or the origins that may read responses with credentials. Default: off. */
-  cors?: boolean | string | readonly string[]
-  /** Adds `x-edgeseal-reason` to a refusal. Default `false`. */
-  exposeReason?: boolean
-  /** `'report'` serves what would be refused, and logs it. Default `'enforce'`. */
-  mode?: 'enforce' | 'report'
-  /** The status for an expired link. Default 403. */
-  expiredStatus?: 403 | 410
+/** A site's option may also stand at the top level, for every site. `createEdge` takes all but those of `serve`. */
+export type Level = 'site' | 'server' | 'serve'
+
+/** Something without which an option has no effect. */
+export interface Need {
+  /** Gets the options as they were written. For a site, `signPlaylists` is filled in from its schemes. */
+  isMet(given: Readonly<Record<string, unknown>>): boolean
+  /** Follows "has no effect". */
+  readonly words: string
+  /** What happens to an option that is set all the same. Default: its value is checked, and there is a warning. */
+  readonly ifUnmet?: 'refuse' | 'warn-unchecked'
+}
+
+export interface Row extends Member {
+  readonly level: Level
+  /** For `--help` and for editors: a phrase in lower case, without the default. */
+  readonly help: string
+  /** Stands for `default` in the help, where that is no fixed value. */
+  readonly defaultHelp?: string
+  /** Replaces `default` under `serve`. */
+  readonly serveDefault?: unknown
+  /** The environment variable in which `serve` looks for it, if nothing else gives it. */
+  readonly env?: string
+  /** A reload leaves it as it was. With `'on-off'`, a reload may change it, but neither add nor remove it. */
+  readonly restart?: true | 'on-off'
+  readonly needs?: readonly Need[]
+}
+
+const FILES: Need = {
+  isMet: ({ authOnly }) => !authOnly,
+  words: 'with authOnly, which serves no files',
+  ifUnmet: 'refuse',
+}
+const AUTH_ONLY: Need = { isMet: ({ authOnly }) => authOnly === true, words: 'without authOnly', ifUnmet: 'refuse' }
+const FOLDER: Need = {
+  isMet: ({ origin, index }) => origin === undefined || index === false,
+  words: 'without root, since an origin serves its own index pages',
+  ifUnmet: 'refuse',
+}
+const NO_FOLDER: Need = { isMet: ({ root }) => root === undefined, words: 'with root' }
+const ORIGIN: Need = { ...NO_FOLDER, ifUnmet: 'warn-unchecked' }
+const TLS_ORIGIN: Need = {
+  isMet: ({ origin }) => typeof origin === 'string' && /^\s*https:/i.test(origin),
+  words: 'on an origin without HTTPS',
+}
+const NOT_FORCED: Need = { isMet: ({ forceTtl }) => forceTtl === undefined, words: 'beside forceTtl' }
+const PLAYLISTS: Need = { isMet: ({ signPlaylists }) => signPlaylists === true, words: 'without signPlaylists' }
+const OWN_LOG: Need = { isMet: ({ logger }) => (logger ?? true) === true, words: 'beside logger' }
+const ADMIN: Need = { isMet: ({ adminPort }) => adminPort !== undefined, words: 'without adminPort', ifUnmet: 'refuse' }
+
+export const OPTIONS = {
+  origin: {
+    level: 'site',
+    type: types.originUrl,
+    needs: [FILES],
+    help: 'pull files from this HTTP or HTTPS URL, which may have a base path',
+  },
+  root: { level: 'site', type: types.folder, needs: [FILES], help: 'serve this folder in place of an origin' },
+  index: {
+    level: 'site',
+    type: types.indexFile,
+    default: false,
+    needs: [FILES, FOLDER],
+    help: 'the file that a folder serves for a path that ends in /; true means index.html',
+  },
+  originHost: {
+    level: 'site',
+    type: types.hostHeader,
+    defaultHelp: "the origin's",
+    needs: [FILES, ORIGIN],
+    help: 'the Host header of pulls',
+  },
+  originCa: {
+    level: 'site',
+    type: types.certificates,
+    defaultHelp: "Node's",
+    needs: [FILES, ORIGIN, TLS_ORIGIN],
+    help: 'the certificates to trust for an HTTPS origin, as PEM or a file name',
+  },
+  originToken: {
+    level: 'site',
+    type: types.tokenHandling,
+    defaultHelp: "the vendor's",
+    needs: [NO_FOLDER],
+    help: 'whether pulls carry the token',
+  },
+  stripHeaders: {
+    level: 'site',
+    type: types.strippedHeaders,
+    default: [],
+    needs: [FILES, NO_FOLDER],
+    help: 'request headers that the origin never gets, such as authorization,cookie',
+  },
+  originTimeout: {
+    level: 'site',
+    type: types.seconds(1, MAX_ORIGIN_TIMEOUT),
+    default: 30,
+    needs: [FILES, NO_FOLDER],
+    help: "seconds to wait for the origin's headers, and between pieces of its body",
+  },
+  defaultTtl: {
+    level: 'site',
+    type: types.seconds(),
+    default: 600,
+    needs: [FILES, NOT_FORCED],
+    help: 'seconds to keep a response that states no lifetime',
+  },
+  forceTtl: {
+    level: 'site',
+    type: types.seconds(),
+    needs: [FILES],
+    help: 'seconds to keep a response, whatever lifetime it states',
+  },
+  staleIfError: {
+    level: 'site',
+    type: types.seconds(),
+    default: 0,
+    needs: [FILES],
+    help: 'seconds for which a stale copy may stand in for a failing origin that sets no stale-if-error',
+  },
+  signPlaylists: {
+    level: 'site',
+    type: types.flag,
+    defaultHelp: "the vendor's",
+    needs: [FILES],
+    help: 'sign the URLs in HLS playlists for each viewer',
+  },
+  playlistScope: {
+    level: 'site',
+    type: types.choice('site', 'folder'),
+    default: 'site',
+    needs: [FILES, PLAYLISTS],
+    help: "sign a playlist's URLs anywhere on the site, or only in and below its own folder",
+  },
+  playlistLimit: {
+    level: 'site',
+    type: types.size(KIB, 64 * MIB),
+    default: '2MiB',
+    needs: [FILES, PLAYLISTS],
+    help: 'the largest playlist that is signed',
+  },
+  signRedirects: {
+    level: 'site',
+    type: types.flag,
+    default: false,
+    needs: [FILES],
+    help: "sign the origin's redirects to other files of the site; an open redirect would then mint links",
+  },
+  cors: {
+    level: 'site',
+    type: types.allowedOrigins,
+    default: false,
+    needs: [FILES],
+    help: 'the origins whose pages may read responses, with credentials; true or * means any page, without them',
+  },
+  exposeReason: { level: 'site', type: types.flag, default: false, help: 'add x-edgeseal-reason to refusals' },
+  mode: {
+    level: 'site',
+    type: types.choice('enforce', 'report'),
+    default: 'enforce',
+    help: 'refuse a bad link, or serve it and report it in the log',
+  },
+  expiredStatus: { level: 'site', type: types.choice(403, 410), default: 403, help: 'the status for an expired link' },
+
+  cacheSize: {
+    level: 'server',
+    type: types.size(types.MIN_CACHE_SIZE, 2 ** 42),
+    default: '256MiB',
+    restart: true,
+    needs: [FILES],
+    help: 'memory for the cache, over all workers',
+  },
+  sliceSize: {
+    level: 'server',
+    type: types.size(KIB, 16 * MIB),
+    default: '1MiB',
+    restart: true,
+    needs: [FILES],
+    help: 'larger files are cached in pieces of this size, which is at most a quarter of the cache',
+  },
+  redis: {
+    level: 'server',
+    type: types.redisUrl,
+    restart: true,
+    needs: [FILES],
+    help: 'share the cache through this redis:// or rediss:// URL of Redis or Valkey, or of any node of a cluster',
+  },
+  tlsCert: {
+    level: 'server',
+    type: types.pem,
+    restart: 'on-off',
+    help: 'serve HTTPS with this certificate chain, as PEM or a file name',
+  },
+  tlsKey: {
+    level: 'server',
+    type: types.pem,
+    defaultHelp: "inside the certificate's file",
+    help: "the certificate's private key, as PEM or a file name",
+  },
+  trustProxy: {
+    level: 'server',
+    type: types.proxies,
+    default: [],
+    restart: true,
+    help: "believe these proxies' X-Forwarded-* headers, such as loopback or 10.0.0.0/8",
+  },
+  authOnly: {
+    level: 'server',
+    type: types.flag,
+    default: false,
+    restart: true,
+    help: "answer another proxy's sub-requests and serve no files",
+  },
+  authHeader: {
+    level: 'server',
+    type: types.headerName,
+    default: 'X-Original-URI',
+    restart: true,
+    needs: [AUTH_ONLY],
+    help: "the header of a sub-request that holds the viewer's URL",
+  },
+  drainTimeout: {
+    level: 'server',
+    type: types.seconds(0, 86_400),
+    defaultHelp: 'no limit',
+    serveDefault: 30,
+    restart: true,
+    help: 'seconds for which a stop waits for open downloads before it cuts them off',
+  },
+  logLevel: {
+    level: 'server',
+    type: { ...types.choice('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'), argument: 'level' },
+    default: 'info',
+    restart: true,
+    needs: [OWN_LOG],
+    help: 'info logs each request, warn only faults, and silent nothing',
+  },
+  logger: {
+    level: 'server',
+    type: types.logger,
+    defaultHelp: 'JSON on standard output',
+    restart: true,
+    help: 'your own pino logger',
+  },
+
+  host: {
+    level: 'serve',
+    type: types.listenAddress,
+    default: '127.0.0.1',
+    restart: true,
+    help: 'listen on this address',
+  },
+  port: { level: 'serve', type: types.port, default: 8080, restart: true, help: 'listen on this port' },
+  workers: {
+    level: 'serve',
+    type: types.integer('count', 1, 256),
+    default: 1,
+    restart: true,
+    help: 'serve from this many processes',
+  },
+  logFormat: {
+    level: 'serve',
+    type: types.choice('json', 'pretty'),
+    defaultHelp: 'pretty on a terminal, otherwise json',
+    restart: true,
+    help: "the form of the log's lines",
+  },
+  adminPort: {
+    level: 'serve',
+    type: types.port,
+    restart: true,
+    help: 'offer health, metrics, purge and the calculator page here',
+  },
+  adminHost: {
+    level: 'serve',
+    type: types.listenAddress,
+    default: '127.0.0.1',
+    restart: true,
+    needs: [ADMIN],
+    help: 'the address of the admin port',
+  },
+  adminToken: {
+    level: 'serve',
+    type: types.bearerToken,
+    secret: true,
+    env: 'EDGESEAL_ADMIN_TOKEN',
+    restart: true,
+    needs: [ADMIN],
+    help: 'the token that the admin port asks for; needed on any address but loopback',
+  },
+} satisfies Record<string, Row>
+
+/** The rows of these levels, by name. */
+export const rowsAt = (...levels: Level[]): Record<string, Row> =>
+  Object.fromEntries(Object.entries(OPTIONS).filter(([, { level }]) => levels.includes(level)))
+
+export const unmetNeed = ({ needs }: Row, given: Record<string, unknown>): Need | undefined =>
+  needs?.find((need) => !need.isMet(given))
+
+type Table = typeof OPTIONS
+type RowsAt<L extends Level> = { [Name in keyof Table as Table[Name]['level'] extends L ? Name : never]: Table[Name] }
+
+/** Options as a user writes them. */
+type Written<Rows> = { [Name in keyof Rows]?: Rows[Name] extends { type: OptionType<infer Input> } ? Input : never }
+
+/** Options after their checks, with their defaults. */
+export type Checked<L extends Level, Rows = RowsAt<L>> = {
+  readonly [Name in keyof Rows]: Rows[Name] extends { type: OptionType<unknown, infer Value> }
+    ? Value | (Rows[Name] extends { default: unknown } ? never : undefined)
+    : never
+}
+
+export interface SiteConfig extends Partial<Options>, Written<RowsAt<'site'>> {}
+
+export interface EdgeConfig extends SiteConfig, Written<RowsAt<'server'>> {
+  /** Sites by host name; `'*'` takes all other hosts. Site options beside `sites` are defaults for each. */
+  sites?: Record<string, SiteConfig>
 }
 
 /** Keys may come straight from `process.env`, and `anyOf` may stand in for `scheme` and `keys`. */
@@ -60,32 +340,3 @@ export interface EdgeInput extends Omit<EdgeConfig, 'keys' | 'sites'>, SchemeInp
   /** Sites by host name; `'*'` takes all other hosts. Site options beside `sites` are defaults for each. */
   sites?: Record<string, SiteInput>
 }
-
-export interface EdgeConfig extends SiteConfig {
-  /** Sites by host name; `'*'` takes all other hosts. Site options beside `sites` are defaults for each. */
-  sites?: Record<string, SiteConfig>
-  /** The bound on the in-process cache. Default 256 MiB. */
-  cacheSize?: Size
-  /** Larger objects are cached in pieces of this size. Default 1 MiB, or less for a small cache. */
-  sliceSize?: Size
-  /** A `redis://` or `rediss://` URL of one server or of any node of a cluster, for a cache shared between edges. */
-  redis?: string
-  /** The certificate chain, as PEM or a file name. */
-  tlsCert?: string
-  /** Its private key, as PEM or a file name. Default: inside `tlsCert`. */
-  tlsKey?: string
-  /** Addresses or ranges of proxies whose `X-Forwarded-*` headers are believed. Default: none. */
-  trustProxy?: string | readonly string[]
-  /** Answer another proxy's sub-requests and serve no files. */
-  authOnly?: boolean
-  /** The header from which `authOnly` reads the URL. Default `X-Original-URI`. */
-  authHeader?: string
-  /** Seconds for which `close()` waits for open responses before it cuts them off. Default: no limit. */
-  drainTimeout?: number
-  /** Requests are logged at `info`, origin and cache faults at `warn`. Default `'info'`. */
-  logLevel?: (typeof LOG_LEVELS)[number]
-  /** Your own pino logger, in place of JSON on standard output. */
-  logger?: Logger
-}
-
-export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const

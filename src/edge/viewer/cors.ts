@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import type { AllowedOrigins } from '../sites/cors.js'
+import type { AllowedOrigins } from '../sites/option-types.js'
 
 const EXPOSED = {
   'access-control-expose-headers': 'Accept-Ranges, Content-Length, Content-Range, ETag, X-Cache, X-Edgeseal-Reason',

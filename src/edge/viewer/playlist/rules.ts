@@ -1,4 +1,4 @@
-import type { PlaylistRules } from '../../sites/scheme.js'
+import type { PlaylistRules } from '../../sites/site.js'
 import type { PreparedHead } from '../head.js'
 import type { Visit } from '../visit.js'
 
