@@ -8,10 +8,10 @@ it.each([
   // No explain on the request path, and no Redis client until it is asked for.
   [
     'edge/index.js',
-    ['adapters', 'core', 'edge', 'schemes'],
+    ['adapters', 'core', 'edge', 'redis', 'schemes'],
     ['@fastify/proxy-addr', 'fastify', 'lru-cache', 'mrmime', 'pino', 'undici'],
   ],
-  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'schemes'], ['commander', 'yaml']],
+  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'redis', 'schemes'], ['commander', 'yaml']],
 ])('%s loads only %j and %j', (entry, folders, packages) => {
   const loaded = importsOf(entry)
   expect([...new Set(loaded.files.flatMap((file) => file.split('/').slice(0, -1).slice(0, 1)))].sort()).toEqual(folders)

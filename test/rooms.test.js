@@ -3,7 +3,7 @@ import { SOURCES, sourceImports } from './support/imports.js'
 
 /** What each folder holds, from top to bottom. Imports point down these lists. */
 const ORDER = {
-  '': ['cli', 'edge', 'index.ts', 'explain', 'adapters', 'api.ts', 'options.ts', 'schemes', 'core'],
+  '': ['cli', 'edge', 'index.ts', 'explain', 'adapters', 'api.ts', 'options.ts', 'redis', 'schemes', 'core'],
   edge: ['admin', 'index.ts', 'server', 'purge.ts', 'viewer', 'sites', 'origin', 'cache', 'http'],
 }
 
@@ -56,8 +56,8 @@ it('has no circle between files or folders', () => {
   expect(circles(IMPORTS)).toEqual([])
 })
 
-it('keeps the cache a library, which needs only the HTTP helpers', () => {
-  const inLibrary = (file) => /^edge\/(cache|http)\//.test(file)
+it('keeps the cache a library, which needs only the HTTP helpers and the connection to Redis', () => {
+  const inLibrary = (file) => /^(edge\/cache|edge\/http|redis)\//.test(file)
   expect(IMPORTS.filter(([from, to]) => inLibrary(from) && !inLibrary(to))).toEqual([])
   expect([...SOURCES].filter(([file, text]) => inLibrary(file) && text.includes("'fastify'"))).toEqual([])
 })

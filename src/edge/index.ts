@@ -4,7 +4,7 @@ import type {} from '../adapters/fastify.js'
 import { Cache } from './cache/cache.js'
 import type { CacheRequest } from './cache/request.js'
 import { EntryEvicted } from './cache/response.js'
-import { createStorage } from './cache/stores/index.js'
+import { createTiers } from './cache/tiers/index.js'
 import { OriginClient } from './origin/client.js'
 import { createPurger, type PurgeRequest } from './purge.js'
 import { AccessLog } from './server/access-log.js'
@@ -56,8 +56,7 @@ export function createEdge(config: EdgeInput): Edge {
     (site) => sites.successorOf(site),
     (site) => metrics.countPull(site.name),
   )
-  const storage = createStorage(settings, logger, (prefix) => cache.invalidatePulls(prefix))
-  const cache: Cache = new Cache(storage.store, settings)
+  const cache = new Cache(settings, createTiers(settings, logger))
 
   const app = createServer(settings, logger, {
     admit(req, res, client) {
@@ -95,9 +94,9 @@ export function createEdge(config: EdgeInput): Edge {
     }
   }
 
-  app.addHook('onReady', async () => storage.start())
+  app.addHook('onReady', async () => cache.store.start())
   app.addHook('onClose', async () => {
-    storage.close()
+    await cache.store.close()
     await origin.close()
   })
 
@@ -107,7 +106,7 @@ export function createEdge(config: EdgeInput): Edge {
       sites = new Sites({ ...next, authOnly: settings.authOnly })
       if (tls && settings.tls) (app.server as HttpsServer).setSecureContext(tls)
     },
-    ...createPurger(cache, storage, () => sites),
-    metrics: () => metrics.snapshot(storage.status()),
+    ...createPurger(cache.store, () => sites),
+    metrics: () => metrics.snapshot(cache.store.metrics()),
   })
 }

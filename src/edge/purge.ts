@@ -1,8 +1,7 @@
 import { checkMembers, checkText } from '../core/check.js'
 import { encodeUrl } from '../core/encode.js'
 import { ConfigError, reportingAs } from '../core/errors.js'
-import type { Cache } from './cache/cache.js'
-import type { Storage } from './cache/stores/index.js'
+import type { Store } from './cache/store.js'
 import { purgePrefixes } from './sites/cache-keys.js'
 import type { Sites } from './sites/index.js'
 
@@ -30,17 +29,17 @@ export function resolvePurge(sites: Sites, request: unknown): string[] {
  * A purge has two steps. With several workers, each takes the first, and then one of them takes the second for all.
  * `sites` is a function because a reload replaces them.
  */
-export function createPurger(cache: Cache, storage: Storage, sites: () => Sites) {
+export function createPurger(store: Store, sites: () => Sites) {
   async function dropHere(prefixes: string[]): Promise<number> {
-    const counts = await Promise.all(prefixes.map((prefix) => cache.purge(prefix)))
+    const counts = await Promise.all(prefixes.map((prefix) => store.purgeHere(prefix)))
     return counts.reduce((sum, count) => sum + count, 0)
   }
   return {
     purgeLocal: async (request: PurgeRequest) => dropHere(resolvePurge(sites(), request)),
-    purgeShared: async (request: PurgeRequest) => storage.purgeShared(resolvePurge(sites(), request)),
+    purgeShared: async (request: PurgeRequest) => store.purgeTiers(resolvePurge(sites(), request)),
     async purge(request: PurgeRequest): Promise<number> {
       const prefixes = resolvePurge(sites(), request)
-      const [count] = await Promise.all([dropHere(prefixes), storage.purgeShared(prefixes)])
+      const [count] = await Promise.all([dropHere(prefixes), store.purgeTiers(prefixes)])
       return count
     },
   }

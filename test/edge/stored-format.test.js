@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
-import { decodeItem, encodeItem, redisKey } from '../../src/edge/cache/stores/redis/codec.ts'
+import { decodeItem, encodeItem, redisKey } from '../../src/edge/cache/tiers/redis/codec.ts'
 
 // Values that version 1 wrote. They must open in every later release, so this file is never regenerated.
 const STORED = JSON.parse(readFileSync(new URL('../fixtures/redis-v1.json', import.meta.url)))

@@ -1,16 +1,23 @@
+// A request's way through the cache: the look-up, and the pull that brings the store up to date.
 import { asGatewayError, GatewayError } from '../http/gateway-error.js'
-import { forOne } from './demand.js'
-import { type Entry, isFresh, mayServeStale } from './entry.js'
-import { passThrough } from './forward.js'
-import { mayServeWhileRevalidating, needsValidation, varyOf } from './freshness.js'
-import { selectKey, variantKey } from './keys.js'
-import { Locks } from './locks.js'
-import { Puller, type Sizes } from './puller.js'
-import { bypassesCache, type CacheRequest } from './request.js'
-import { type CacheResponse, type Outcome, passed, type Selected, StoredResponse } from './response.js'
-import { Slices } from './slices.js'
-import { isEntry, isVariants, type Store } from './store.js'
-import { type Stored, Writer } from './writer.js'
+import { CONDITIONS } from '../http/headers.js'
+import { kindOfBody, Recorder } from './body.js'
+import { Locks, runAlone, UncacheableKeys } from './collapse.js'
+import { type Entry, isEntry, isFresh, isVariants, mayServeStale, variantKey } from './entry.js'
+import { Forwarder, passThrough } from './forward.js'
+import {
+  freshnessOf,
+  isOriginError,
+  mayServeWhileRevalidating,
+  needsValidation,
+  supersedesStored,
+  varyOf,
+} from './freshness.js'
+import { bypassesCache, type CacheRequest, type OriginResponse, type PullSignal } from './request.js'
+import { type CacheResponse, type Outcome, passed, type Selected, Slices, StoredResponse } from './response.js'
+import { Store } from './store.js'
+import type { Tier } from './tiers/tier.js'
+import { type PendingWrite, type Stored, Writer } from './writer.js'
 
 /** RFC 5861's `stale-if-error`. Throws the error where that does not apply. */
 function staleIfError(stale: Stored | undefined, error: unknown): Selected {
@@ -18,11 +25,12 @@ function staleIfError(stale: Stored | undefined, error: unknown): Selected {
   return { stored: stale, cacheStatus: 'HIT', originError: error }
 }
 
-const bypass = async (request: CacheRequest) => passed(await forOne(request, (signal) => passThrough(request, signal)))
+const bypass = async (request: CacheRequest) =>
+  passed(await runAlone(request, (signal) => passThrough(request, signal)))
 
 /** A shared HTTP cache that makes one pull for any number of simultaneous requests. */
 export class Cache {
-  private readonly store: Store
+  readonly store: Store
   private readonly writer: Writer
   private readonly slices: Slices
   private readonly puller: Puller
@@ -30,7 +38,8 @@ export class Cache {
   /** Why an entry's latest revalidation in the background failed. */
   private readonly faults = new WeakMap<Entry, GatewayError>()
 
-  constructor(store: Store, sizes: Sizes) {
+  constructor(sizes: Sizes, tiers: readonly Tier[] = []) {
+    const store = new Store(sizes.cacheSize, tiers, (prefix) => this.invalidatePulls(prefix))
     this.store = store
     this.writer = new Writer(store, sizes.cacheSize / 2)
     this.slices = new Slices(store)
@@ -52,14 +61,8 @@ export class Cache {
     return 'stored' in outcome ? new StoredResponse(request, outcome, this.slices, this.writer) : outcome
   }
 
-  /** Resolves with the number of entries that this process dropped. */
-  purge(prefix: string): Promise<number> {
-    this.invalidatePulls(prefix)
-    return this.store.purge(prefix)
-  }
-
   /** Keeps pulls that are under way from being stored or joined. */
-  invalidatePulls(prefix: string): void {
+  private invalidatePulls(prefix: string): void {
     this.writer.invalidate(prefix)
     this.locks.release(prefix)
     this.puller.uncacheable.clear()
@@ -68,10 +71,10 @@ export class Cache {
   private async lookUp(request: CacheRequest, waits = 2): Promise<Outcome> {
     const { store, locks, puller } = this
     await store.get(request.key)
-    const variant = selectKey(store, request)
+    const variant = store.keyFor(request)
     if (variant !== request.key) await store.get(variant)
     // From here to the pull nothing waits, or two requests could both find that nobody is pulling.
-    const key = selectKey(store, request)
+    const key = store.keyFor(request)
     const item = store.peek(key)
     const stored = isEntry(item) ? { key, entry: item } : undefined
     if (stored && isFresh(stored.entry)) return { stored, cacheStatus: 'HIT' }
@@ -86,11 +89,11 @@ export class Cache {
 
     const orStale = (error: unknown) => staleIfError(stored, error)
     if (puller.uncacheable.has(key)) {
-      return forOne(request, (signal) => puller.relay(request, stored, signal)).catch(orStale)
+      return runAlone(request, (signal) => puller.relay(request, stored, signal)).catch(orStale)
     }
     if (!locks.has(key))
       return locks.hold(key, request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
-    if (waits === 0) return forOne(request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
+    if (waits === 0) return runAlone(request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
 
     // A response that is not for sharing belongs to the request that pulled it. The others ask for themselves.
     const shared = await locks
@@ -119,5 +122,94 @@ export class Cache {
     this.locks
       .hold(stale.key, undefined, (signal) => this.puller.pull(request, stale, signal))
       .then(settle, (error) => this.faults.set(stale.entry, asGatewayError(error, 'The revalidation failed')))
+  }
+}
+
+interface Sizes {
+  readonly cacheSize: number
+  readonly sliceSize: number
+}
+
+function couldBeStored({ status, headers }: OriginResponse, request: CacheRequest): boolean {
+  const whole = status === 206 || status === 304 ? 200 : status
+  return freshnessOf(whole, headers, request.lifetimes) !== undefined && kindOfBody(headers) === 'file'
+}
+
+/** Asks the origin for what the store lacks, and brings the store up to date with the answer. */
+class Puller {
+  readonly uncacheable = new UncacheableKeys()
+  private readonly store: Store
+  private readonly writer: Writer
+  private readonly sliceSize: number
+  private readonly recorder: Recorder
+
+  constructor(store: Store, writer: Writer, { cacheSize, sliceSize }: Sizes) {
+    this.store = store
+    this.writer = writer
+    this.sliceSize = sliceSize
+    this.recorder = new Recorder(cacheSize / 4)
+  }
+
+  async pull(request: CacheRequest, stale: Stored | undefined, signal: PullSignal): Promise<Outcome> {
+    const write = this.writer.begin(request.key)
+    let goesOn = false
+    try {
+      const forwarder = new Forwarder(request, this.sliceSize, signal)
+      const forwarded = await forwarder.run(request.start, stale?.entry)
+      if ('response' in forwarded) {
+        const { response } = forwarded
+        // A missing file is not marked: when it appears, all who wait for it should share one pull.
+        if (response.status < 400) this.uncacheable.add(this.store.keyFor(request))
+        await this.notePassed(request, response, stale)
+        goesOn = forwarded.kind === 'open-ended'
+        return passed(goesOn ? this.record(request, response, forwarder, write) : response)
+      }
+      this.uncacheable.delete(this.store.keyFor(request))
+      const stored = await this.writer.write(request, write, forwarded)
+      goesOn = stored.fill !== undefined
+      return { stored, cacheStatus: forwarded.kind === 'revalidated' ? 'HIT' : 'MISS' }
+    } finally {
+      if (!goesOn) this.writer.end(write)
+    }
+  }
+
+  /** For a key that is marked as uncacheable: the origin gets the client's own range and conditions. */
+  async relay(request: CacheRequest, stale: Stored | undefined, signal: PullSignal): Promise<Outcome> {
+    const isPlain = request.method === 'GET' && CONDITIONS.every((name) => request.headers[name] === undefined)
+    if (isPlain) return this.pull(request, stale, signal)
+    const response = await passThrough(request, signal)
+    const key = this.store.keyFor(request)
+    if (couldBeStored(response, request)) this.uncacheable.delete(key)
+    else if (response.status < 300) this.uncacheable.add(key)
+    await this.notePassed(request, response, stale)
+    return passed(response)
+  }
+
+  /** Throws if the stale entry is to be served in place of the response. */
+  private async notePassed(request: CacheRequest, response: OriginResponse, stale: Stored | undefined): Promise<void> {
+    if (stale && isOriginError(response.status) && mayServeStale(stale.entry)) {
+      response.discard()
+      throw new GatewayError(502, `The origin answered ${response.status}`)
+    }
+    // The file is gone, or private now.
+    if (supersedesStored(response.status)) {
+      this.writer.abandonFill(this.store.keyFor(request))
+      if (stale) await this.writer.evict(stale)
+    }
+  }
+
+  private record(request: CacheRequest, response: OriginResponse, forwarder: Forwarder, write: PendingWrite) {
+    const { store, writer } = this
+    const keep = async (whole: OriginResponse | undefined) => {
+      const forwarded = whole && (await forwarder.readComplete(whole))
+      const key = store.keyFor(request)
+      // What has been stored meanwhile is newer.
+      if (forwarded?.kind !== 'new' || isEntry(store.peek(key)) || writer.fillAt(key)) return
+      this.uncacheable.delete(key)
+      const { fill } = await writer.write(request, write, forwarded)
+      await fill?.complete()
+    }
+    const end = () => writer.end(write)
+    return this.recorder.record(request.key, response, (whole) => void keep(whole).then(end, end))
   }
 }

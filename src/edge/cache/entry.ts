@@ -1,6 +1,9 @@
-import { randomBytes } from 'node:crypto'
+// What the cache stores, and under which keys.
+import { hash, randomBytes } from 'node:crypto'
+import { normaliseEncodings } from '../http/coding.js'
 import { parseHttpDate } from '../http/date.js'
 import { encodingOf, type Headers, headerText, lengthOf, without } from '../http/headers.js'
+import type { CacheRequest } from './request.js'
 
 /** Times are Unix seconds. */
 export interface Freshness {
@@ -38,6 +41,12 @@ export interface Variants {
   readonly vary: readonly string[]
 }
 
+/** A Buffer is a slice. */
+export type Item = Entry | Variants | Buffer
+
+export const isEntry = (item: Item | undefined): item is Entry => item !== undefined && 'id' in item
+export const isVariants = (item: Item | undefined): item is Variants => item !== undefined && 'vary' in item
+
 export function makeEntry(data: EntryData, body: Buffer | undefined): Entry {
   const { id, status, headers, size, sliceSize, validator, ranged, bornAt, freshUntil, staleUntil } = data
   return { id, status, headers, size, sliceSize, validator, ranged, bornAt, freshUntil, staleUntil, body }
@@ -73,6 +82,20 @@ export function newEntry(status: number, headers: Headers, freshness: Freshness,
     staleUntil: freshness.staleUntil,
     body: whole ? content.body : undefined,
   }
+}
+
+/** The key of the response that `request` selects among those that vary by these headers. */
+export function variantKey(request: CacheRequest, vary: readonly string[]): string {
+  const { key, headers } = request
+  if (vary.length === 0) return key
+  if (vary.length === 1 && vary[0] === 'accept-encoding') {
+    return `${key} ${normaliseEncodings(headers['accept-encoding']).replace(' ', '')}`
+  }
+  // The origin chose by what it was sent, which is not always what the client sent.
+  const sent = request.forwardedHeaders?.() ?? headers
+  const values = vary.map((name) => [name, sent[name]])
+  // Hashed, since a value may be a credential.
+  return `${key} ${hash('sha256', JSON.stringify(values), 'base64url')}`
 }
 
 export const sliceKey = (key: string, entry: Entry, index: number): string => `${key} ${entry.id}/${index}`

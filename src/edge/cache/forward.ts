@@ -1,12 +1,9 @@
 import { CONDITIONS, encodingOf, type Headers, headerItems, headerText, lengthOf, without } from '../http/headers.js'
 import { parseContentRange, sliceRange } from '../http/range.js'
-import { bodyEchoesSecret, headersEchoSecret } from './echo.js'
+import { bodyEchoesSecret, headersEchoSecret, kindOfBody, readAhead, readSlice, Slicer } from './body.js'
 import { conditionsFor, type Entry, type Freshness, makeEntry, newEntry, nowSeconds, storedHeaders } from './entry.js'
-import { freshnessOf, shortened } from './freshness.js'
-import { kindOfBody, readAhead } from './open-ended.js'
-import { policyOf } from './policy.js'
+import { cachePolicyOf, freshnessOf, shortened } from './freshness.js'
 import type { CacheRequest, LifetimeLimit, OriginResponse, PullSignal, Start } from './request.js'
-import { readSlice, Slicer } from './slicer.js'
 
 /** What a forwarded request brought back. */
 export type Forwarded =
@@ -154,6 +151,6 @@ export class Forwarder {
     const { request } = this
     const limit = status === 200 ? request.lifetimeLimit?.(headers) : undefined
     if (!limit) return undefined
-    return request.lifetimes.forceTtl !== undefined || policyOf(headers).lifetime === undefined ? limit : undefined
+    return request.lifetimes.forceTtl !== undefined || cachePolicyOf(headers).lifetime === undefined ? limit : undefined
   }
 }

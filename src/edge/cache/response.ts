@@ -1,11 +1,15 @@
-import { createHash } from 'node:crypto'
-import type { GatewayError } from '../http/gateway-error.js'
-import type { Entry } from './entry.js'
-import type { Fill } from './fill.js'
-import type { CacheRequest, OriginResponse } from './request.js'
-import { changed, resume } from './resume.js'
-import type { Slices } from './slices.js'
-import type { Stored, Writer } from './writer.js'
+// What the cache answers with, and how a stored body is read when parts of it are missing.
+import { createHash, type Hash } from 'node:crypto'
+import { GatewayError } from '../http/gateway-error.js'
+import { lengthOf } from '../http/headers.js'
+import { parseContentRange, sliceRange } from '../http/range.js'
+import { bodyEchoesSecret, readSlice } from './body.js'
+import { Locks, runAlone, WaiterCount } from './collapse.js'
+import { type Entry, isSameRepresentation, keepSeconds, sameEncodingAs, sliceKey } from './entry.js'
+import { isShareable, supersedesStored } from './freshness.js'
+import type { CacheRequest, OriginResponse, PullSignal } from './request.js'
+import type { Store } from './store.js'
+import type { Fill, Stored, Writer } from './writer.js'
 
 export type CacheStatus = 'HIT' | 'MISS' | 'BYPASS'
 
@@ -102,5 +106,108 @@ export class StoredResponse {
     this.cacheStatus = 'MISS'
     if (this.request.readOnly && restarts) return void this.slices.lacking.add(this.request)
     return this.entry.ranged ? this.slices.pull(this.request, this.stored, index) : undefined
+  }
+}
+
+/** The slices of large entries, from the store or by range requests. */
+export class Slices {
+  /** The read-only requests that found their first slice missing, and so start again past the cache. */
+  readonly lacking = new WeakSet<CacheRequest>()
+  private readonly store: Store
+  private readonly locks = new Locks<Buffer | undefined>()
+
+  constructor(store: Store) {
+    this.store = store
+  }
+
+  /** A slice that needs no pull of its own. */
+  async find({ key, entry, fill }: Stored, index: number): Promise<Buffer | undefined> {
+    const item = (await fill?.slice(index)) ?? (await this.store.get(sliceKey(key, entry, index)))
+    return Buffer.isBuffer(item) ? item : undefined
+  }
+
+  /** `undefined` if the origin no longer serves this version in pieces. */
+  async pull(request: CacheRequest, stored: Stored, index: number): Promise<Buffer | undefined> {
+    const key = sliceKey(stored.key, stored.entry, index)
+    const pull = (signal: PullSignal) => this.pullAndStore(request, stored.entry, key, index, signal)
+    if (request.readOnly) return runAlone(request, pull)
+    // Another request's pull may fail for reasons of its own, such as its credentials.
+    const theirs = await this.locks.join(key, request)?.catch(() => undefined)
+    return theirs ?? this.locks.join(key, request) ?? this.locks.hold(key, request, pull)
+  }
+
+  private async pullAndStore(
+    request: CacheRequest,
+    entry: Entry,
+    key: string,
+    index: number,
+    signal: PullSignal,
+  ): Promise<Buffer | undefined> {
+    const range = sliceRange(index, entry.sliceSize)
+    const response = await request.pull({ headers: { ...sameEncodingAs(entry), range }, followUp: true, signal })
+    try {
+      const { status, headers } = response
+      if (!supersedesStored(status)) throw new GatewayError(502, `The origin answered ${status}`)
+      const size = parseContentRange(headers['content-range'])?.size
+      if (status !== 206 || !isSameRepresentation(entry, headers, size) || !isShareable(headers)) return undefined
+      const bytes = await readSlice(response, index, entry.sliceSize)
+      if (bytes && index === 0 && (await bodyEchoesSecret(response, bytes))) return undefined
+      if (bytes && !request.readOnly) await this.store.set(key, bytes, keepSeconds(entry))
+      return bytes
+    } finally {
+      response.discard()
+    }
+  }
+}
+
+const changed = () => new GatewayError(502, 'The file changed at the origin during the download')
+
+interface Progress {
+  readonly start: number
+  readonly position: number
+  readonly end: number
+  /** Of the bytes sent so far. Kept only for an object without a validator. */
+  readonly sent: Hash | undefined
+}
+
+/**
+ * Carries on from a new, whole response, for this client alone. Without a validator, the new response must repeat
+ * the bytes that were sent already and have the same size. What the client ends up with is then all one version.
+ */
+async function* resume(request: CacheRequest, entry: Entry, progress: Progress): AsyncGenerator<Buffer, void> {
+  const { start, position, end, sent } = progress
+  const waiters = new WaiterCount()
+  const done = waiters.add(request)
+  let response: OriginResponse | undefined
+  try {
+    response = await request.pull({ headers: sameEncodingAs(entry), followUp: true, signal: waiters })
+    if (response.status !== 200 || !isSameRepresentation(entry, response.headers)) throw changed()
+    const sizeIsSure = entry.validator !== null || lengthOf(response.headers) !== null
+    const repeated = createHash('sha256')
+    let checked = sent === undefined
+    let offset = 0
+    // The last piece is held back until the size is known to be right.
+    let held: Buffer | undefined
+    for await (const chunk of response.body) {
+      const between = (from: number, to: number) => chunk.subarray(Math.max(from - offset, 0), Math.max(to - offset, 0))
+      if (!checked) repeated.update(between(start, position))
+      const piece = between(position, end + 1)
+      offset += chunk.length
+      if (!checked && offset >= position) {
+        if (repeated.digest('hex') !== sent?.digest('hex')) throw changed()
+        checked = true
+      }
+      if (piece.length > 0) {
+        if (held) yield held
+        held = piece
+      }
+      if (offset > end && sizeIsSure) break
+    }
+    const complete = (offset > end && sizeIsSure) || offset === (entry.size ?? offset)
+    if (!checked || !complete) throw changed()
+    if (held) yield held
+  } finally {
+    done()
+    response?.discard()
   }
 }

@@ -1,4 +1,4 @@
-import type { StoreStatus } from '../cache/stores/index.js'
+import type { StoreMetric } from '../cache/tiers/tier.js'
 import { droppedLogLines } from './log/destination.js'
 
 interface Sample {
@@ -83,14 +83,6 @@ export const droppedLinesMetric = (): Metric =>
 
 export const workersMetric = (count: number): Metric => metric('workers', 'gauge', 'Serving processes', count)
 
-function redisMetrics({ redisUp, redisWritesSkipped = 0 }: StoreStatus): Metric[] {
-  if (redisUp === undefined) return []
-  return [
-    metric('redis_connected', 'gauge', 'Serving processes that reach Redis', Number(redisUp)),
-    metric('redis_writes_skipped_total', 'counter', 'Writes that Redis did not take fast enough', redisWritesSkipped),
-  ]
-}
-
 /** The admin server hands snapshots of these to prom-client. */
 export class Metrics {
   private readonly sites = new Map<string, SiteCounters>()
@@ -108,7 +100,7 @@ export class Metrics {
     this.site(site).pulls++
   }
 
-  snapshot(state: StoreStatus): MetricsSnapshot {
+  snapshot(store: readonly StoreMetric[]): MetricsSnapshot {
     const sites = [...this.sites.values()]
     const bySite = (name: 'pulls' | 'sentBytes') =>
       sites.filter((each) => each[name] > 0).map((each) => ({ labels: { site: each.site }, value: each[name] }))
@@ -125,10 +117,9 @@ export class Metrics {
       metric('sent_bytes_total', 'counter', 'Bytes of responses, headers included', bySite('sentBytes')),
       metric('origin_pulls_total', 'counter', 'Requests made to origins', bySite('pulls')),
       droppedLinesMetric(),
-      metric('cache_bytes', 'gauge', 'Bytes in the in-process caches', state.cacheBytes),
       metric('resident_memory_bytes', 'gauge', 'Resident memory of the serving processes', process.memoryUsage.rss()),
       workersMetric(1),
-      ...redisMetrics(state),
+      ...store.map(({ name, type, help, value }) => metric(name, type, help, value)),
     ]
   }
 }

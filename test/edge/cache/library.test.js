@@ -1,15 +1,14 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
 import { Cache } from '../../../src/edge/cache/cache.ts'
 import { EntryEvicted } from '../../../src/edge/cache/response.ts'
-import { MemoryStore } from '../../../src/edge/cache/stores/memory.ts'
 import { GatewayError } from '../../../src/edge/http/gateway-error.ts'
 
 const LIFETIMES = Object.freeze({ defaultTtl: 60, forceTtl: undefined, staleIfError: 0 })
 
 /** A cache with slices of four bytes, before a function that stands for the origin. Every request is frozen. */
 function setUp(answer) {
-  const store = new MemoryStore(2 ** 20)
-  const cache = new Cache(store, { cacheSize: 2 ** 20, sliceSize: 4 })
+  const cache = new Cache({ cacheSize: 2 ** 20, sliceSize: 4 })
+  const { store } = cache
   const pulls = []
   const request = (headers = {}, rest = {}) =>
     Object.freeze({
@@ -131,11 +130,11 @@ describe('the cache without a server', () => {
 
   it('does not store a pull that a purge has overtaken', async () => {
     const { cache, get, pulls } = setUp(async () => {
-      if (pulls.length === 1) await cache.purge('k')
+      if (pulls.length === 1) await cache.store.purgeHere('k')
       return { body: `v${pulls.length}` }
     })
     expect([await get(), await get(), await get()]).toEqual(['MISS v1', 'MISS v2', 'HIT v2'])
-    expect(await cache.purge('k')).toBe(1)
+    expect(await cache.store.purgeHere('k')).toBe(1)
   })
 
   it('pulls only the slices that it lacks, and calls that a miss', async () => {

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { Recorder } from '../../../src/edge/cache/open-ended.ts'
+import { Recorder } from '../../../src/edge/cache/body.ts'
 import { cacheOf, chain } from '../../support/edge.js'
 import { bytesOf } from '../../support/files.js'
 import { typeA } from '../../support/links.js'

@@ -10,7 +10,10 @@ it('counts a response in each bucket that holds its time, and sums processes wit
   const snapshots = [0.005, 0.0051, 1000].map((seconds) => {
     const metrics = new Metrics()
     metrics.site('a').countResponse(seconds, 10)
-    return metrics.snapshot({ cacheBytes: 1, redisUp: true, redisWritesSkipped: 2 })
+    return metrics.snapshot([
+      { name: 'cache_bytes', type: 'gauge', help: '', value: 1 },
+      { name: 'redis_writes_skipped_total', type: 'counter', help: '', value: 2 },
+    ])
   })
   const sum = sumCounts(snapshots)
   const bucket = (le) => samplesOf(sum, 'response_duration_seconds').find(({ labels }) => labels.le === le).value

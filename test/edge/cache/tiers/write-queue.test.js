@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest'
-import { WriteQueue } from '../../../../src/edge/cache/stores/redis/write-queue.ts'
+import { WriteQueue } from '../../../../src/edge/cache/tiers/redis/writes.ts'
 
 const MIB = 2 ** 20
 

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
-import { parseRedisUrl } from '../../../../src/edge/cache/stores/redis/url.ts'
-import { createEdge } from '../../../../src/edge/index.ts'
-import { KEY } from '../../../support/links.js'
+import { createEdge } from '../../src/edge/index.ts'
+import { parseRedisUrl } from '../../src/redis/url.ts'
+import { KEY } from '../support/links.js'
 
 it.each([
   ['redis://cache', { address: 'cache:6379', tls: false, login: {} }],

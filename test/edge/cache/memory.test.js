@@ -1,9 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import fc from 'fast-check'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { isFresh, makeEntry, mayServeStale, nowSeconds } from '../../../../src/edge/cache/entry.ts'
-import { Leases } from '../../../../src/edge/cache/stores/lease.ts'
-import { MemoryStore } from '../../../../src/edge/cache/stores/memory.ts'
+import { isFresh, makeEntry, mayServeStale, nowSeconds } from '../../../src/edge/cache/entry.ts'
+import { Leases, MemoryStore } from '../../../src/edge/cache/memory.ts'
 
 function entry(id, grace = 0) {
   const freshUntil = nowSeconds() + 600
@@ -66,7 +65,7 @@ describe('a purge', () => {
       let dropped = 0
       for (const [id, [step, key]] of script.entries()) {
         if (step === 'set') store.set(key, model.set(key, entry(id)).get(key))
-        else if (step === 'delete') store.delete(key) && model.delete(key)
+        else if (step === 'delete') for (const each of [store, model]) each.delete(key)
         else if (step === 'turn') await nextTurn()
         else {
           purges.push(store.purge(key))
@@ -87,7 +86,7 @@ describe('a lease', () => {
     vi.useFakeTimers({ toFake: ['Date', 'performance'] })
     const [store, leases] = [new MemoryStore(2 ** 20), new Leases()]
     leases.open()
-    const hold = (key, askedAt = performance.now()) => store.hold(key, entry(key, grace), leases.grant(askedAt))
+    const hold = (key, askedAt = performance.now()) => store.set(key, entry(key, grace), leases.grant(askedAt))
     const freshAfter = (ms, key) => vi.advanceTimersByTime(ms) && isFresh(store.peek(key))
     return { store, leases, hold, freshAfter }
   }

@@ -1,3 +1,4 @@
+// Finding out what stands behind a Redis URL, and one face for the client library's two kinds of client.
 import { setMaxListeners } from 'node:events'
 import { isIP } from 'node:net'
 import { within } from './deadline.js'
@@ -8,7 +9,7 @@ export type Command = readonly [name: string, ...args: (string | Buffer)[]]
 export const CONNECT_MS = 2000
 
 /** The client library's face for one server and for a cluster alike. Bulk strings come back as Buffers. */
-export interface Client {
+export interface RedisClient {
   connect(): Promise<unknown>
   /** Their addresses. One server is its own only primary. */
   primaries(): string[]
@@ -19,9 +20,10 @@ export interface Client {
 }
 
 /** Where to connect, and to what. */
-export interface Layout {
+export interface Topology {
   readonly seed: string
   readonly isCluster: boolean
+  readonly primaries: readonly string[]
   /** Primaries that did not answer. Commands for them fail at once. */
   readonly unreachable: readonly string[]
 }
@@ -49,9 +51,9 @@ function endpoint(target: Target, address: string) {
  */
 export async function createRedisClient(
   target: Target,
-  { seed, isCluster, unreachable }: Layout,
+  { seed, isCluster, unreachable }: Topology,
   onError: (error: Error) => void,
-): Promise<Client> {
+): Promise<RedisClient> {
   const { createClient, createCluster, RESP_TYPES } = await import('@redis/client')
   const replies = { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer }, timeout: undefined }
   // This also reaches sockets that are still connecting, and those with which the library reads a cluster's slots.
@@ -108,5 +110,69 @@ export async function createRedisClient(
       return (await cluster.nodeClient(node)).sendCommand(command, replies)
     },
     close: closing(cluster),
+  }
+}
+
+/** How many of the nodes from the last survey are asked when the one in the URL does not answer. */
+const SPARE_SEEDS = 3
+
+/** An ACL's refusal shows a working server too. */
+export const ping = (client: RedisClient, address: string): Promise<unknown> =>
+  client.sendTo(address, ['PING']).catch((error) => refusalOf(error) === 'NOPERM' || Promise.reject(error))
+
+async function visit<T>(
+  target: Target,
+  seed: string,
+  isCluster: boolean,
+  signal: AbortSignal,
+  ask: (client: RedisClient) => Promise<T>,
+): Promise<T> {
+  const client = await createRedisClient(target, { seed, isCluster, primaries: [], unreachable: [] }, () => {})
+  signal.throwIfAborted()
+  signal.addEventListener('abort', client.close)
+  try {
+    await client.connect()
+    return await ask(client)
+  } finally {
+    signal.removeEventListener('abort', client.close)
+    client.close()
+  }
+}
+
+/** No ACL can forbid HELLO. A proxy that does not know it stands for one server. */
+async function isClusterNode(client: RedisClient): Promise<boolean> {
+  const hello = client.send('', ['HELLO', '2']).catch((error) => (refusalOf(error) ? [] : Promise.reject(error)))
+  const fields = ((await within(CONNECT_MS, hello)) as unknown[]).map(String)
+  const field = (name: string) => fields[fields.indexOf(name) + 1]
+  if (field('mode') === 'cluster') return true
+  if (field('mode') === 'sentinel') throw new Error('it is a Sentinel; give an address that leads to the primary')
+  if (field('role') === 'replica') throw new Error('it is a replica; the address must lead to the primary')
+  return false
+}
+
+function surveyCluster(target: Target, seed: string, signal: AbortSignal): Promise<Topology> {
+  return visit(target, seed, true, signal, async (client) => {
+    const primaries = client.primaries()
+    const answers = await Promise.allSettled(primaries.map((address) => within(CONNECT_MS, ping(client, address))))
+    const unreachable = primaries.filter((_address, index) => answers[index]?.status === 'rejected')
+    if (unreachable.length === primaries.length) throw new Error('no primary of the cluster answers')
+    return { seed, isCluster: true, primaries, unreachable }
+  })
+}
+
+/** Finds out whether the URL leads to one server or to a cluster, and which of a cluster's primaries answer. */
+export async function survey(target: Target, last: Topology | undefined, signal: AbortSignal): Promise<Topology> {
+  const seed = target.address
+  try {
+    if (await visit(target, seed, false, signal, isClusterNode)) return await surveyCluster(target, seed, signal)
+    return { seed, isCluster: false, primaries: [seed], unreachable: [] }
+  } catch (error) {
+    const known = last?.isCluster ? last.primaries.filter((each) => each !== seed) : []
+    const likely = known.filter((each) => !last?.unreachable.includes(each))
+    for (const spare of [...new Set([...likely, ...known])].slice(0, SPARE_SEEDS)) {
+      const found = await surveyCluster(target, spare, signal).catch(() => undefined)
+      if (found) return found
+    }
+    throw error
   }
 }

@@ -1,8 +1,9 @@
+// Format 1 of keys and values in Redis.
 import { hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
-import { makeEntry } from '../../entry.js'
-import { type Item, isEntry, isVariants } from '../../store.js'
-import { reassess } from './older-edges.js'
+import { headerText } from '../../../http/headers.js'
+import { type Entry, type Item, isEntry, isVariants, makeEntry } from '../../entry.js'
+import { cachePolicyOf, isShareable, shortened } from '../../freshness.js'
 
 /** Older edges ignore a new member of the JSON. Any other change needs a new version, and a way to read the old one. */
 export const PREFIX = 'edgeseal:v1:'
@@ -51,4 +52,25 @@ export function decodeItem(key: string, value: Buffer): Item | undefined {
   } catch {
     return undefined
   }
+}
+
+/** The first release ignored the first three, and read the last too laxly. */
+const MISREAD = ['cdn-cache-control', 'surrogate-control', 'x-accel-expires', 'expires']
+
+function mayBeLivePlaylist({ headers, body }: Entry): boolean {
+  const isPlaylist = /mpegurl/i.test(headerText(headers['content-type'])) || body?.subarray(0, 10).includes('#EXTM3U')
+  return Boolean(isPlaylist) && !body?.includes('#EXT-X-ENDLIST')
+}
+
+/**
+ * Holds an entry of the first release to today's rules. Where they differ it expires sooner, and its revalidation then
+ * gives it the right lifetime. `undefined` if it should never have been stored.
+ */
+function reassess(entry: Entry): Entry | undefined {
+  const { headers } = entry
+  const policy = cachePolicyOf(headers)
+  if (!isShareable(headers, policy)) return undefined
+  const stated = MISREAD.some((name) => name in headers) ? policy.lifetime : undefined
+  const limit = policy.lifetime === undefined && mayBeLivePlaylist(entry) ? 0 : stated
+  return makeEntry({ ...entry, ...shortened(entry, limit) }, entry.body)
 }

@@ -1,8 +1,7 @@
 import type { Logger } from 'pino'
+import { type Command, refusalOf } from '../../../../redis/client.js'
+import { PROBE_KEY, pause, type Session } from '../../../../redis/connection.js'
 import { codeOf } from '../../../http/gateway-error.js'
-import { type Command, refusalOf } from './client.js'
-import { pause } from './connection.js'
-import { type Link, PROBE_KEY } from './link.js'
 
 const RECHECK_MS = 2000
 
@@ -10,7 +9,7 @@ const RECHECK_MS = 2000
 const REPEAT_MS = 60_000
 
 /** Each command that the edge needs, in a form that changes nothing. docs/redis.md lists them. */
-function probes({ survey }: Link): Record<string, Command> {
+function probes({ topology }: Session): Record<string, Command> {
   return {
     GET: ['GET', PROBE_KEY],
     SET: ['SET', PROBE_KEY, '', 'XX'],
@@ -23,7 +22,7 @@ function probes({ survey }: Link): Record<string, Command> {
     XRANGE: ['XRANGE', PROBE_KEY, '-', '+'],
     XREVRANGE: ['XREVRANGE', PROBE_KEY, '+', '-'],
     XREAD: ['XREAD', 'STREAMS', PROBE_KEY, '0'],
-    ...(survey.isCluster && { 'CLUSTER NODES': ['CLUSTER', 'NODES'] }),
+    ...(topology.isCluster && { 'CLUSTER NODES': ['CLUSTER', 'NODES'] }),
   }
 }
 
@@ -39,7 +38,7 @@ export class Health {
   private refusedAt = -RECHECK_MS
   private readonly logger: Logger
   private readonly saidAt = new Map<string, number>()
-  private checking: Link | undefined
+  private checking: Session | undefined
 
   constructor(logger: Logger) {
     this.logger = logger
@@ -50,12 +49,12 @@ export class Health {
     return this.forbidden.length === 0 && !this.refusesWrites && performance.now() - this.refusedAt > RECHECK_MS
   }
 
-  async up(link: Link): Promise<void> {
-    const { isCluster, primaries, unreachable } = link.survey
+  async up(session: Session): Promise<void> {
+    const { isCluster, primaries, unreachable } = session.topology
     this.saidAt.clear()
     this.logger.info(isCluster ? `connected to Redis Cluster (${primaries.length} primaries)` : 'connected to Redis')
     if (unreachable.length > 0) this.warn(`Redis Cluster is without ${unreachable.join(', ')}; going on with the rest`)
-    await this.checkAccess(link)
+    await this.checkAccess(session)
   }
 
   down(error: Error): void {
@@ -65,27 +64,27 @@ export class Health {
   }
 
   /** Only the error's first word is logged, since the rest may repeat the command's arguments. */
-  failed(link: Link, what: string, error: unknown): void {
+  failed(session: Session, what: string, error: unknown): void {
     const refusal = refusalOf(error)
-    if (!refusal || link.fault) return
+    if (!refusal || session.fault) return
     this.warn(`Redis refused ${what} (${refusal})`)
     this.refusedAt = performance.now()
-    if (this.checking !== link) void this.checkAccess(link)
+    if (this.checking !== session) void this.checkAccess(session)
   }
 
   /** Finds out what Redis refuses before a purge needs it, and asks again until it refuses nothing. */
-  private async checkAccess(link: Link): Promise<void> {
-    this.checking = link
+  private async checkAccess(session: Session): Promise<void> {
+    this.checking = session
     const askedAt = performance.now()
-    const node = link.survey.primaries.find((address) => !link.survey.unreachable.includes(address)) as string
-    const answers = Object.entries(probes(link)).map(([name, command]) =>
-      (command.includes(PROBE_KEY) ? link.reads.send(PROBE_KEY, command) : link.reads.sendTo(node, command)).then(
+    const node = session.topology.primaries.find((address) => !session.topology.unreachable.includes(address)) as string
+    const answers = Object.entries(probes(session)).map(([name, command]) =>
+      (command.includes(PROBE_KEY) ? session.reads.send(PROBE_KEY, command) : session.reads.sendTo(node, command)).then(
         () => [],
         (error: unknown) => [{ name, error }],
       ),
     )
     const failures = (await Promise.all(answers)).flat()
-    if (link.fault) return
+    if (session.fault) return
     const forbidden = failures.filter(({ error }) => isForbidden(error)).map(({ name }) => name)
     const write = failures.find(({ name, error }) => name === 'SET' && refusalOf(error) && !isForbidden(error))
     if (forbidden.length > 0) this.warn(`the Redis ACL forbids ${forbidden.join(', ')}; allow them on edgeseal:* keys`)
@@ -94,8 +93,8 @@ export class Health {
     this.refusesWrites = write !== undefined
     // After a clean answer too, so that a run of refusals starts one check in this time and not one each.
     void pause(RECHECK_MS).then(() => {
-      if (link.fault) return
-      if (forbidden.length > 0 || write || this.refusedAt > askedAt) return this.checkAccess(link)
+      if (session.fault) return
+      if (forbidden.length > 0 || write || this.refusedAt > askedAt) return this.checkAccess(session)
       this.checking = undefined
     })
   }
