@@ -3,8 +3,7 @@ import { createSecureContext } from 'node:tls'
 import { isDeepStrictEqual } from 'node:util'
 import proxyAddr from '@fastify/proxy-addr'
 import { checkMembers } from '../../core/check.js'
-import { ConfigError } from '../../core/errors.js'
-import { warn } from '../../core/warnings.js'
+import { ConfigError, named, phrase, warn as sharedWarn, type Warn } from '../../core/errors.js'
 import { SITE_OPTIONS } from './hosts.js'
 import { KIB, size } from './option-types.js'
 import { type Checked, type EdgeInput, type Level, rowsAt, unmetNeed } from './options.js'
@@ -16,12 +15,12 @@ export type SiteSettings = Checked<'site'>
 type Given = Readonly<Record<string, unknown>>
 
 /** Checks the value of each option of one level, and fills in the defaults. */
-export function readOptions<L extends Level>(level: L, config: object): Checked<L> {
+export function readOptions<L extends Level>(level: L, config: object, warn = sharedWarn): Checked<L> {
   const given = config as Given
   const entries = Object.entries(rowsAt(level)).map(([name, row]) => {
     const isRead = given[name] !== undefined && unmetNeed(row, given)?.ifUnmet !== 'warn-unchecked'
     const written = isRead ? given[name] : row.default
-    return [name, written === undefined ? undefined : row.type.read(name, written)]
+    return [name, written === undefined ? undefined : row.type.read(name, written, warn)]
   })
   return Object.fromEntries(entries)
 }
@@ -30,24 +29,32 @@ export function readOptions<L extends Level>(level: L, config: object): Checked<
  * Refuses, or warns of, each option in `written` that has no effect. `usersOf` gives the configurations that an option
  * becomes part of. A default for all sites has several, and it is enough that it has an effect in one.
  */
-export function checkEffects(level: Level, written: object, usersOf = (_name: string) => [written]): void {
+export function checkEffects(
+  level: Level,
+  written: object,
+  warn: Warn = sharedWarn,
+  usersOf = (_name: string) => [written],
+): void {
   for (const [name, row] of Object.entries(rowsAt(level))) {
     if ((written as Given)[name] === undefined) continue
     const unmet = usersOf(name).map((user) => unmetNeed(row, user as Given))
     if (unmet.includes(undefined)) continue
-    const problem = `has no effect ${unmet[0]?.words ?? 'where every site overrides it'}; remove it`
-    if (unmet[0]?.ifUnmet === 'refuse') throw new ConfigError(name, problem)
-    warn(name, problem)
+    const problem = phrase`has no effect ${unmet[0]?.words ?? 'where every site overrides it'}; remove it`
+    if (unmet[0]?.ifUnmet === 'refuse') throw new ConfigError(name, problem, 'conflict')
+    warn(name, problem, 'conflict')
   }
 }
 
 function pairTls({ tlsCert: cert, tlsKey: key = cert }: Checked<'server'>): { cert: string; key: string } | undefined {
   if (key === undefined) return undefined
-  if (cert === undefined) throw new ConfigError('tlsCert', 'is needed beside tlsKey')
+  if (cert === undefined) throw new ConfigError('tlsCert', phrase`is needed beside ${named('tlsKey')}`, 'missing')
   try {
     createSecureContext({ cert, key })
   } catch {
-    throw new ConfigError('tlsCert', 'must be a PEM certificate, and tlsKey its unencrypted private key')
+    throw new ConfigError(
+      'tlsCert',
+      phrase`must be a PEM certificate, and ${named('tlsKey')} its unencrypted private key`,
+    )
   }
   return { cert, key }
 }
@@ -64,13 +71,13 @@ function checkProxies(proxies: string[]): void {
 export type ServerSettings = ReturnType<typeof compileServer>
 
 /** Checks the options that belong to the whole server, each by itself and then against the others. */
-export function compileServer(config: EdgeInput) {
+export function compileServer(config: EdgeInput, warn = sharedWarn) {
   checkMembers('', config, [...SITE_OPTIONS, ...Object.keys(rowsAt('server')), 'sites'])
-  const settings = readOptions('server', config)
-  checkEffects('server', config)
+  const settings = readOptions('server', config, warn)
+  checkEffects('server', config, warn)
   checkProxies(settings.trustProxy)
   const largestSlice = Math.floor(settings.cacheSize / 4)
-  if (config.sliceSize !== undefined) size(KIB, largestSlice).read('sliceSize', settings.sliceSize)
+  if (config.sliceSize !== undefined) size(KIB, largestSlice).read('sliceSize', settings.sliceSize, warn)
   const sliceSize = Math.min(settings.sliceSize, largestSlice)
   return { ...settings, sliceSize, tls: pairTls(settings), checked: settings }
 }

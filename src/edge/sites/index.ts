@@ -1,4 +1,4 @@
-import { reportingAs } from '../../core/errors.js'
+import { warn as sharedWarn, under, type Warn } from '../../core/errors.js'
 import type { OriginSite } from '../origin/request.js'
 import { checkEffects, type EdgeInput, type SiteInput } from './config.js'
 import { ANY_HOST, hostName, siteConfigs } from './hosts.js'
@@ -6,21 +6,18 @@ import { compileSite, counterpartOf, type Site } from './site.js'
 
 export type { Site }
 
-function compileSites(config: EdgeInput): Site[] {
+function compileSites(config: EdgeInput, warn: Warn): Site[] {
   const isInherited = (option: string, merged: SiteInput) => Reflect.get(merged, option) === Reflect.get(config, option)
   const compiled = [...siteConfigs(config)].map(([name, merged]) =>
-    reportingAs(
-      (option) => (config.sites ? `sites.${name}.${option}` : option),
-      () => {
-        const site = compileSite(name, merged, config.authOnly === true)
-        const inEffect = { ...merged, signPlaylists: site.schemes.some(({ playlists }) => playlists) }
-        const own = Object.entries(merged).filter(([option]) => !isInherited(option, merged))
-        checkEffects('site', Object.fromEntries(own), () => [inEffect])
-        return { site, merged, inEffect }
-      },
-    ),
+    under(config.sites ? ['sites', name] : [], warn, (warn) => {
+      const site = compileSite(name, merged, config.authOnly === true, warn)
+      const inEffect = { ...merged, signPlaylists: site.schemes.some(({ playlists }) => playlists) }
+      const own = Object.entries(merged).filter(([option]) => !isInherited(option, merged))
+      checkEffects('site', Object.fromEntries(own), warn, () => [inEffect])
+      return { site, merged, inEffect }
+    }),
   )
-  checkEffects('site', config, (option) =>
+  checkEffects('site', config, warn, (option) =>
     compiled.filter(({ merged }) => isInherited(option, merged)).map(({ inEffect }) => inEffect),
   )
   return compiled.map(({ site }) => site)
@@ -31,8 +28,8 @@ export class Sites {
   private readonly named: Map<string, Site>
   private readonly fallback: Site | undefined
 
-  constructor(config: EdgeInput) {
-    this.all = compileSites(config)
+  constructor(config: EdgeInput, warn = sharedWarn) {
+    this.all = compileSites(config, warn)
     this.named = new Map(this.all.filter((site) => site.name !== ANY_HOST).map((site) => [site.name, site]))
     this.fallback = this.all.find((site) => site.name === ANY_HOST)
   }

@@ -5,10 +5,9 @@ import { isIP } from 'node:net'
 import { resolve } from 'node:path'
 import type { Logger } from 'pino'
 import { checkCommaList, checkFlag, checkInteger, checkText } from '../../core/check.js'
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, type Warn } from '../../core/errors.js'
 import { slipIn } from '../../core/key-slips.js'
 import { isBareHost } from '../../core/target.js'
-import { warn } from '../../core/warnings.js'
 import { parseRedisUrl } from '../cache/stores/redis/url.js'
 import { CONDITIONS } from '../http/headers.js'
 
@@ -21,7 +20,7 @@ export interface OptionType<Input = unknown, Value = unknown> {
   /** What `--help` calls the flag's value. */
   readonly argument?: string
   /** Throws a ConfigError for a wrong value, and warns of one that an earlier release accepted. */
-  read(name: string, value: unknown): Value
+  read(name: string, value: unknown, warn: Warn): Value
   /** Never set. It carries the option's public type. */
   readonly input?: Input
 }
@@ -67,10 +66,13 @@ export const choice = <const T extends string | number>(...choices: T[]): Option
 })
 
 /** An option that is one string, which `read` goes on to check. */
-const text = <Value>(argument: string, read: (name: string, text: string) => Value): OptionType<string, Value> => ({
+const text = <Value>(
+  argument: string,
+  read: (name: string, text: string, warn: Warn) => Value,
+): OptionType<string, Value> => ({
   form: 'text',
   argument,
-  read: (name, value) => read(name, checkText(name, value) as string),
+  read: (name, value, warn) => read(name, checkText(name, value) as string, warn),
 })
 
 const matching = (argument: string, fits: (text: string) => boolean, problem: string) =>
@@ -111,7 +113,7 @@ function readPem(name: string, textOrFile: string): string {
   try {
     content = readFileSync(textOrFile, 'utf8')
   } catch (error) {
-    throw new ConfigError(name, `the file cannot be read (${(error as NodeJS.ErrnoException).code})`)
+    throw new ConfigError(name, `the file cannot be read (${(error as NodeJS.ErrnoException).code})`, 'unreadable')
   }
   if (!content.includes('-----BEGIN ')) throw new ConfigError(name, 'the file is not in PEM format')
   return content
@@ -121,8 +123,8 @@ export const pem: OptionType<string, string> = { ...text('file', readPem), form:
 
 export const certificates: OptionType<string, string> = {
   ...pem,
-  read(name, value) {
-    const content = pem.read(name, value)
+  read(name, value, warn) {
+    const content = pem.read(name, value, warn)
     try {
       new X509Certificate(content)
     } catch {
@@ -140,7 +142,7 @@ function readFolder(name: string, path: string): string {
   } catch (error) {
     cause = ` (${(error as NodeJS.ErrnoException).code})`
   }
-  throw new ConfigError(name, `${path} is not a folder${cause}`)
+  throw new ConfigError(name, `${path} is not a folder${cause}`, 'unreadable')
 }
 
 /** Its value is an absolute path, which may be a symbolic link. */
@@ -177,8 +179,8 @@ const keepOrStrip = choice('keep', 'strip')
 
 export const tokenHandling: OptionType<'keep' | 'strip', 'keep' | 'strip' | undefined> = {
   ...keepOrStrip,
-  read(name, value) {
-    if (value) return keepOrStrip.read(name, value)
+  read(name, value, warn) {
+    if (value) return keepOrStrip.read(name, value, warn)
     warn(name, "is neither 'keep' nor 'strip', so pulls carry the token if the vendor’s do; write one of the two")
     return undefined
   },
@@ -198,7 +200,7 @@ const NEEDED_ON_PULLS = ['host', 'connection', ...CONDITIONS]
 export const strippedHeaders: OptionType<List, readonly string[]> = {
   form: 'text',
   argument: 'names',
-  read(name, value) {
+  read(name, value, warn) {
     const written = checkCommaList(name, value)
     if (!written.every((header) => HEADER_NAME.test(header))) {
       throw new ConfigError(name, 'must be a list of header names, such as authorization,cookie')
@@ -216,7 +218,7 @@ export type AllowedOrigins = '*' | readonly string[]
 export const allowedOrigins: OptionType<boolean | List, AllowedOrigins | undefined> = {
   form: 'boolean',
   argument: 'origins',
-  read(name, value) {
+  read(name, value, warn) {
     if (value === false) return undefined
     const origins = value === true ? ['*'] : checkCommaList(name, value)
     if (origins.join() === '*') return '*'
@@ -230,7 +232,7 @@ export const allowedOrigins: OptionType<boolean | List, AllowedOrigins | undefin
   },
 }
 
-export const redisUrl = text('url', (name, url) => {
+export const redisUrl = text('url', (name, url, warn) => {
   try {
     parseRedisUrl(url)
   } catch (error) {
@@ -245,7 +247,7 @@ export const redisUrl = text('url', (name, url) => {
 export const proxies: OptionType<List, string[]> = {
   form: 'text',
   argument: 'addresses',
-  read(name, value) {
+  read(name, value, warn) {
     const listed = checkCommaList(name, value)
     // Express and Fastify take a number for a count of hops. The parser of addresses reads 1 as 0.0.0.1.
     if (listed.some((proxy) => /^\d{1,3}$/.test(proxy))) {
@@ -255,7 +257,7 @@ export const proxies: OptionType<List, string[]> = {
   },
 }
 
-export const bearerToken = text('token', (name, token) => {
+export const bearerToken = text('token', (name, token, warn) => {
   if (!/^[!-~]{16,}$/.test(token)) {
     throw new ConfigError(name, 'must be 16 or more visible characters; `edgeseal keygen` makes one')
   }
@@ -266,7 +268,7 @@ export const bearerToken = text('token', (name, token) => {
 
 /** The user's logger, `true` for the edge's own, or `false` for none. */
 export const logger: OptionType<Logger, Partial<Logger> | boolean> = {
-  read(name, value) {
+  read(name, value, warn) {
     const given = (value ?? true) as Partial<Logger> | boolean
     if (typeof given === 'boolean' || [given.info, given.warn, given.error].some((log) => typeof log === 'function')) {
       return given

@@ -1,6 +1,7 @@
 // Every option of the edge and of `serve`, apart from the verifier's. Its check, its default, its public type and
 // editor documentation, its flag, its place in a config file and what a reload does with it all follow from its row.
 import type { Options, SchemeEntry } from '../../api.js'
+import { named, type Phrase, phrase } from '../../core/errors.js'
 import { MAX_ORIGIN_TIMEOUT } from '../origin/upstream.js'
 import * as types from './option-types.js'
 import { KIB, type Member, MIB, type OptionType } from './option-types.js'
@@ -15,7 +16,7 @@ export interface Need {
   /** Gets the options as they were written. For a site, `signPlaylists` is filled in from its schemes. */
   isMet(given: Readonly<Record<string, unknown>>): boolean
   /** Follows "has no effect". */
-  readonly words: string
+  readonly words: Phrase
   /** What happens to an option that is set all the same. Default: its value is checked, and there is a warning. */
   readonly ifUnmet?: 'refuse' | 'warn-unchecked'
 }
@@ -37,25 +38,36 @@ export interface Row extends Member {
 
 const FILES: Need = {
   isMet: ({ authOnly }) => !authOnly,
-  words: 'with authOnly, which serves no files',
+  words: phrase`with ${named('authOnly')}, which serves no files`,
   ifUnmet: 'refuse',
 }
-const AUTH_ONLY: Need = { isMet: ({ authOnly }) => authOnly === true, words: 'without authOnly', ifUnmet: 'refuse' }
+const AUTH_ONLY: Need = {
+  isMet: ({ authOnly }) => authOnly === true,
+  words: phrase`without ${named('authOnly')}`,
+  ifUnmet: 'refuse',
+}
 const FOLDER: Need = {
   isMet: ({ origin, index }) => origin === undefined || index === false,
-  words: 'without root, since an origin serves its own index pages',
+  words: phrase`without ${named('root')}, since an origin serves its own index pages`,
   ifUnmet: 'refuse',
 }
-const NO_FOLDER: Need = { isMet: ({ root }) => root === undefined, words: 'with root' }
+const NO_FOLDER: Need = { isMet: ({ root }) => root === undefined, words: phrase`with ${named('root')}` }
 const ORIGIN: Need = { ...NO_FOLDER, ifUnmet: 'warn-unchecked' }
 const TLS_ORIGIN: Need = {
   isMet: ({ origin }) => typeof origin === 'string' && /^\s*https:/i.test(origin),
   words: 'on an origin without HTTPS',
 }
-const NOT_FORCED: Need = { isMet: ({ forceTtl }) => forceTtl === undefined, words: 'beside forceTtl' }
-const PLAYLISTS: Need = { isMet: ({ signPlaylists }) => signPlaylists === true, words: 'without signPlaylists' }
-const OWN_LOG: Need = { isMet: ({ logger }) => (logger ?? true) === true, words: 'beside logger' }
-const ADMIN: Need = { isMet: ({ adminPort }) => adminPort !== undefined, words: 'without adminPort', ifUnmet: 'refuse' }
+const NOT_FORCED: Need = { isMet: ({ forceTtl }) => forceTtl === undefined, words: phrase`beside ${named('forceTtl')}` }
+const PLAYLISTS: Need = {
+  isMet: ({ signPlaylists }) => signPlaylists === true,
+  words: phrase`without ${named('signPlaylists')}`,
+}
+const OWN_LOG: Need = { isMet: ({ logger }) => (logger ?? true) === true, words: phrase`beside ${named('logger')}` }
+const ADMIN: Need = {
+  isMet: ({ adminPort }) => adminPort !== undefined,
+  words: phrase`without ${named('adminPort')}`,
+  ifUnmet: 'refuse',
+}
 
 export const OPTIONS = {
   origin: {

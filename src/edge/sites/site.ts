@@ -4,7 +4,7 @@ import { Policy } from '../../adapters/policy.js'
 import { createGate, type OptionsInput, pickCoreOptions } from '../../api.js'
 import type { Decision } from '../../core/decision.js'
 import type { Engine } from '../../core/engine.js'
-import { ConfigError, unlessConfigError } from '../../core/errors.js'
+import { ConfigError, unlessConfigError, type Warn } from '../../core/errors.js'
 import type { Gate } from '../../core/gate.js'
 import { signerOf } from '../../core/signer.js'
 import type { Lifetimes } from '../cache/request.js'
@@ -67,10 +67,10 @@ function compileScheme(engine: Engine, settings: SiteSettings, upstream: Upstrea
   }
 }
 
-export function compileSite(name: string, config: SiteInput, authOnly: boolean): Site {
+export function compileSite(name: string, config: SiteInput, authOnly: boolean, warn: Warn): Site {
   const options = pickCoreOptions(config)
-  const gate = createGate(options)
-  const settings = readOptions('site', config)
+  const gate = createGate(options, warn)
+  const settings = readOptions('site', config, warn)
   const { mode, exposeReason, expiredStatus, defaultTtl, forceTtl, staleIfError } = settings
   const guard = new Guard(gate, new Policy({ mode, exposeReason, expiredStatus }))
   const upstream = authOnly ? undefined : compileUpstream(settings)
