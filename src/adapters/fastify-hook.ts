@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, HookHandlerDoneFunc
 import type { OptionsInput } from '../api.js'
 import { isRecord } from '../core/check.js'
 import type { Decision } from '../core/decision.js'
+import { REFUSED } from '../core/engine.js'
 import type { Refused } from '../core/types.js'
 import { type FastifyGuards, optionName, type RouteGuards } from './fastify-routes.js'
 import { reroute, tokenToCut } from './fastify-routing.js'
@@ -63,9 +64,44 @@ function tryPick(plugin: FastifyGuards, request: FastifyRequest): Guard | undefi
   }
 }
 
+/** The registrations on each server. */
+const registered = new WeakMap<object, { plugins: FastifyGuards[]; checksLate: boolean }>()
+
+/**
+ * A prefix is removed before routing, on its shape alone. The route behind it may have no guard, or one that knows no
+ * such token, so a prefix that nobody has vouched for is checked here. That waits until every registration has run.
+ */
+function prefixCheck(fastify: FastifyInstance, plugin: FastifyGuards) {
+  const server = registered.get(fastify.server) ?? { plugins: [], checksLate: false }
+  registered.set(fastify.server, server)
+  server.plugins.push(plugin)
+
+  function check(request: FastifyRequest, reply: FastifyReply, done: Done) {
+    const cut = (request.raw as RawRequest)[CUT]
+    if (!cut?.token || cut.isVouchedFor) return done()
+    const details = new LazyDetails(cut.received, request)
+    const guards = server.plugins.flatMap((each) => tryPick(each, request) ?? [])
+    const knowing = guards.filter((guard) => guard.tokenShapeIn(cut.received))
+    const gates = knowing.length > 0 ? knowing.map(({ gate }) => gate) : [cut.by]
+    if (gates.some((gate) => gate?.hasSigned(cut.token, details))) return done()
+    plugin.policy.log(request.log, REFUSED.mismatch, request.method, cut.received, gates[0])
+    reject(plugin, REFUSED.mismatch, request, reply, done)
+  }
+
+  let root = fastify
+  while ('register' in Object.getPrototypeOf(root)) root = Object.getPrototypeOf(root)
+  if (!server.checksLate && (root !== fastify || server.plugins.length > 1)) {
+    server.checksLate = true
+    root.addHook('preParsing', (request, reply, _payload, done) => check(request, reply, done))
+  }
+  return (request: FastifyRequest, reply: FastifyReply, done: Done) =>
+    server.checksLate ? done() : check(request, reply, done)
+}
+
 /** The `onRequest` hook. It is the instance's, because one attached through `onRoute` misses routes that came first. */
 export function guardHook(fastify: FastifyInstance, routes: RouteGuards) {
   const { plugin } = routes
+  const checkPrefix = prefixCheck(fastify, plugin)
 
   /** A link that is refused here may be good for another route, whose token has another form. */
   const maskerFor = (guard: Guard, base: Guard | undefined) => ({
@@ -102,7 +138,7 @@ export function guardHook(fastify: FastifyInstance, routes: RouteGuards) {
 
     // A route without a guard may have been picked only because of how a token-shaped prefix was read.
     if (!guard && base?.tokenShapeIn(url) && !judge(request, reply, base, base)) return
-    if (!guards) return done()
+    if (!guards) return checkPrefix(request, reply, done)
 
     const decision = guard && judge(request, reply, guard, base)
     if (guard && !decision) return
@@ -110,9 +146,12 @@ export function guardHook(fastify: FastifyInstance, routes: RouteGuards) {
     raw.originalUrl = url
     request.edgeseal = verdict
     if (decision) hideQueryToken(request, url, decision)
+    const cut = raw[CUT]
+    if (cut && (!guards.policy.enforces || (verdict.ok && decision?.link?.pathToken === cut.token)))
+      cut.isVouchedFor = true
     if (verdict.ok) {
       if (verdict.exempt && config.edgeseal && guard) warnOfScope(guard, config)
-      return done()
+      return checkPrefix(request, reply, done)
     }
     guards.policy.log(request.log, verdict, request.method, url, guard && maskerFor(guard, base))
     reject(guards, verdict, request, reply, done)

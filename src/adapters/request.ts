@@ -15,6 +15,8 @@ export interface Cut {
   readonly token: string
   /** The gate that took it for a token. */
   readonly by: Gate | undefined
+  /** A guard has found that a key signed it, or only reports. */
+  isVouchedFor?: boolean
 }
 
 /** The request of `node:http`, with what frameworks add to it. */

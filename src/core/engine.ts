@@ -119,8 +119,15 @@ export class Engine {
     return this.settings.isExempt && this.isExempt(link.path) ? this.exempt(link) : this.check(link, now)
   }
 
-  exempt(link: Link): Accepted {
+  /** Removing a made-up prefix would carry the request past whatever has judged it by the path that it was sent with. */
+  exempt(link: Link): Verdict {
+    if (link.pathToken !== '' && !this.checkUntimed(link).ok) return REFUSED.mismatch
     return this.accept(link.path, link.rawQuery, null, null)
+  }
+
+  /** Whether a key signed the token for this very request, at whatever time. */
+  checkUntimed(link: Link): Verdict {
+    return this.check(link, 0, Number.POSITIVE_INFINITY)
   }
 
   /** Whether a token-free path needs no token. `tokens` knows the path tokens of every scheme in use. */

@@ -48,6 +48,14 @@ export class Gate {
     return this.engines[0].isExempt(path, this)
   }
 
+  /** Whether a key signed `prefix` as the token of this request, at whatever time. */
+  hasSigned(prefix: string, request: RequestDetails): boolean {
+    return this.engines.some((engine) => {
+      const link = engine.read(request)
+      return link?.pathToken === prefix && engine.checkUntimed(link).ok
+    })
+  }
+
   /** How many characters at the start of `path` have the shape of a token, or 0. Only a Decision says if they are one. */
   pathTokenLength(path: string): number {
     for (const { scheme } of this.engines) {

@@ -39,7 +39,8 @@ describe.each([
     const scoped = make(anyOf, { scope: { only: { paths: '/paid' } } })
     expect(scoped.verify(byPath('/paid/a'))).toMatchObject({ exempt: false, url: '/paid/a' })
     expect(scoped.verify(byPath('/paid/a', { key: 'forged' })).reason).toBe('mismatch')
-    expect(scoped.verify(byPath('/free', { key: 'forged' }))).toMatchObject({ exempt: true, url: '/free' })
+    expect(scoped.verify(byPath('/free'))).toMatchObject({ exempt: true, url: '/free' })
+    expect(scoped.verify(byPath('/free', { key: 'forged' })).reason).toBe('mismatch')
   })
 
   it('masks both tokens', () => expect(redact(byQuery(byPath('/a')))).toBe('/REDACTED/a?sign=REDACTED'))

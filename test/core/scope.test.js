@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { holdsInEveryReading } from '../../src/core/readings.ts'
-import { createVerifier } from '../../src/index.ts'
+import { createSigner, createVerifier } from '../../src/index.ts'
 import { KEY, modeA, typeA } from '../support/links.js'
 
 const verify = (scope, url, scheme = 'tencent-a') => createVerifier({ scheme, keys: KEY, scope }).verify(url)
@@ -114,10 +114,29 @@ it('treats a query token on an exempt file as an ordinary parameter', () => {
   expect(verdict).toEqual({ ok: true, exempt: true, url, cacheKey: url, expiresAt: null, keyIndex: null })
 })
 
-it('removes one path token from an exempt file unchecked, and does not exempt what hides behind two', () => {
+it.each([1e9, 4e9])('removes a path token from an exempt file if a key signed it, even for the time %i', (time) => {
+  const verifier = createVerifier({
+    scheme: 'cdnetworks-a',
+    keys: KEY,
+    validity: [-60, 60],
+    scope: { only: { paths: '/paid' } },
+  })
+  expect(verifier.verify(modeA('/free/a', { time }))).toMatchObject({ exempt: true, url: '/free/a', keyIndex: null })
+  expect(verifier.verify(modeA('/free/a', { time, key: 'forged' })).reason).toBe('mismatch')
+  expect(verifier.verify(modeA('/free/b', { time }).replace('/free/b', '/free/a')).reason).toBe('mismatch')
+})
+
+it("removes a folder's path token only from the exempt files that it covers", () => {
+  const options = { scheme: 'bunny', keys: KEY, carrier: 'path', scope: { only: { extensions: 'mp4' } } }
+  const link = createSigner(options).sign('/v/a.png', { prefix: '/v/' })
+  const { verify } = createVerifier(options)
+  expect(verify(link.replace(/a.png$/, 'b.png'))).toMatchObject({ exempt: true, url: '/v/b.png' })
+  expect(verify(link.replace(/\/v\/a.png$/, '/admin/users')).reason).toBe('mismatch')
+})
+
+it('does not exempt what hides behind a forged path token, or two', () => {
   const forge = (url) => modeA(url, { key: 'forged' })
   const scope = { only: { paths: '/paid' } }
-  expect(verify(scope, forge('/free/a'), 'cdnetworks-a')).toMatchObject({ exempt: true, url: '/free/a' })
   expect(verify(scope, forge('/paid/a'), 'cdnetworks-a').reason).toBe('mismatch')
   expect(verify(scope, forge(forge('/paid/a')), 'cdnetworks-a').reason).toBe('mismatch')
 })
