@@ -64,6 +64,17 @@ function tryPick(plugin: FastifyGuards, request: FastifyRequest): Guard | undefi
   }
 }
 
+/** Fastify goes on to the route if a hook throws `undefined` or `null`, as a user's function can. */
+const failingClosed =
+  (hook: (request: FastifyRequest, reply: FastifyReply, done: Done) => void) =>
+  (request: FastifyRequest, reply: FastifyReply, done: Done) => {
+    try {
+      hook(request, reply, done)
+    } catch (error) {
+      throw error || new Error("a function among edgeseal's options failed")
+    }
+  }
+
 /** The registrations on each server. */
 const registered = new WeakMap<object, { plugins: FastifyGuards[]; checksLate: boolean }>()
 
@@ -128,7 +139,7 @@ export function guardHook(fastify: FastifyInstance, routes: RouteGuards) {
     return guard.confirm(decision, details, raw.url ?? '', raw[CUT])
   }
 
-  return (request: FastifyRequest, reply: FastifyReply, done: Done) => {
+  function guardRequest(request: FastifyRequest, reply: FastifyReply, done: Done) {
     const raw: RawRequest = request.raw
     const url = receivedUrl(raw)
     const { config } = request.routeOptions
@@ -156,4 +167,6 @@ export function guardHook(fastify: FastifyInstance, routes: RouteGuards) {
     guards.policy.log(request.log, verdict, request.method, url, guard && maskerFor(guard, base))
     reject(guards, verdict, request, reply, done)
   }
+
+  return failingClosed(guardRequest)
 }

@@ -10,6 +10,14 @@ const REROUTES = Symbol('edgeseal.reroutes')
 /** One on a guess and one to correct it. Guards that disagree would otherwise send a request round for ever. */
 const MAX_REROUTES = 2
 
+function timeOf({ gate }: Guard): number {
+  try {
+    return gate.now()
+  } catch {
+    return Number.NaN
+  }
+}
+
 /** The URL to route by. It is a guess, which the hook corrects: only that has the client's address and the keys in force. */
 export function cutBeforeRouting(guard: Guard, raw: RawRequest & Pick<RequestDetails, 'headers' | 'method'>): string {
   const url = raw.url ?? '/'
@@ -19,7 +27,8 @@ export function cutBeforeRouting(guard: Guard, raw: RawRequest & Pick<RequestDet
   if (token === '') return url
   if (guard.gate.engines.length > 1) {
     // A wrong guess could lead out of the plugin's context, where no hook would correct it.
-    const decision = guard.gate.decide({ url: received, headers: raw.headers, method: raw.method })
+    // The time is given, since a clock that throws here would end the process.
+    const decision = guard.gate.decide({ url: received, headers: raw.headers, method: raw.method }, timeOf(guard))
     if (isVerified(decision) && decision.link?.pathToken !== token) return url
   }
   raw[CUT] = { received, token, by: guard.gate }

@@ -58,9 +58,25 @@ describe.each(APPS)('%s', (name, start) => {
     expect(warned).toEqual([expect.stringMatching(/^verifier: must return/)])
   })
 
-  it('fails the request if the verifier function throws', async () => {
-    const base = await start({ verifier: () => JSON.parse('{') })
-    expect((await send(base, typeA('/a'))).status).toBe(500)
+  describe.each([new SyntaxError(), undefined, null, false, 0, '', 'route', 'router'])('a thrown %j', (thrown) => {
+    const fail = () => {
+      throw thrown
+    }
+    const statusOf = async (options, link) => (await send(await start(options), link)).status
+
+    it('from the verifier function or onReject fails the request', async () => {
+      warnings()
+      expect(await statusOf({ verifier: fail }, typeA('/a'))).toBe(500)
+      expect([403, 500]).toContain(await statusOf({ ...QUERY, onReject: fail }, '/a'))
+    })
+
+    it('from the clock fails the request', async () => {
+      warnings()
+      let isStarted = false
+      const base = await start({ anyOf: [PATH, QUERY], clock: () => (isStarted ? fail() : NOW) })
+      isStarted = true
+      for (const sign of [typeA, modeA]) expect((await send(base, sign('/a', { time: NOW }))).status).toBe(500)
+    })
   })
 
   it('is never silent in report mode without a logger', async () => {
