@@ -71,7 +71,7 @@ describe.each(APPS)('%s', (_name, start) => {
         const seen = answers[index]
         const signed = opens.filter(({ entry }) => anyOf.includes(entry)).map(({ path }) => path)
         const label = JSON.stringify({ anyOf, scope, url })
-        if (isOnlyToken && signed.length === 1 && !scope) expect(seen?.path, label).toBe(signed[0])
+        if (isOnlyToken && signed.length === 1) expect(seen?.path, label).toBe(signed[0])
         if (!seen) continue
         count++
         expect(seen.url, label).toBe(seen.verdict.url)
@@ -123,6 +123,12 @@ describe.each(APPS)('%s', (_name, start) => {
       ]) {
         expect((await send(base, link)).json).toMatchObject({ url: path, path, verdict: { scheme } })
       }
+    })
+
+    it('serves that file too where the end of its path is exempt', async () => {
+      const base = await start({ anyOf, scope: { except: { extensions: 'png' } } })
+      const path = `${SHAPED}/a.png`
+      expect((await send(base, typeA(path))).json).toMatchObject({ url: path, path })
     })
 
     it("leaves a parameter alone that is only another entry's token by name", async () => {

@@ -51,6 +51,19 @@ describe.each([
   })
 })
 
+describe.each([
+  ['tencent-c', `/${'ab'.repeat(16)}/6955b900/a.png`],
+  ['cdnetworks-a', byPath('/a.png', { key: 'forged' })],
+])('a query link to an exempt file whose path has the shape of a token of %s', (scheme, path) => {
+  const entries = [{ scheme, keys: OTHER }, QUERY]
+
+  it.each([[entries], [entries.toReversed()]])('opens the signed path, with the entries %j', (anyOf) => {
+    const { verify } = make(anyOf, { scope: { except: { extensions: 'png' } } })
+    expect(verify(byQuery(path))).toMatchObject({ ok: true, url: path, cacheKey: path, scheme: 'tencent-a' })
+    expect(verify(byQuery(path, { key: 'forged' })).ok).toBe(false)
+  })
+})
+
 it('gives the URL that a key signed, with any mix of tokens', () => {
   const hashFirst = (url, key) => `/${digest(url.split('?')[0] + key + NOW)}/${NOW}${url}`
   const wraps = [(url, key) => byQuery(url, { key }), (url, key) => byPath(url, { key }), hashFirst]
