@@ -6,6 +6,8 @@ import {
   ConfigError,
   ignoreWarning,
   warn as legacyWarn,
+  namedList,
+  phrase,
   under,
   type Warn,
   warnTo,
@@ -36,8 +38,12 @@ export function compileEntry(entry: SchemeEntry, rules: Rules, warn: Warn): Sett
   const unusable = [...PRESET_OPTIONS.keys()].find((name) => given[name] !== undefined && !honours(entry.scheme, name))
   if (unusable) {
     const honoured = preset ? Object.keys(preset.options) : ['publicOrigin']
-    const takes = honoured.length > 0 ? `; it takes ${honoured.join(', ')}` : ''
-    throw new ConfigError(unusable, `${preset?.name ?? 'a custom scheme'} has no such setting, so remove it${takes}`)
+    const takes = honoured.length > 0 ? phrase`; it takes ${namedList(honoured)}` : ''
+    throw new ConfigError(
+      unusable,
+      phrase`${preset?.name ?? 'a custom scheme'} has no such setting, so remove it${takes}`,
+      'conflict',
+    )
   }
   const scheme = preset ? preset.create(given, warn) : adoptScheme(entry.scheme as Scheme)
   return compileSettings(rules, scheme, entry.publicOrigin)

@@ -1,6 +1,6 @@
 // The shape of the options as a whole: which belong to one scheme, which to all, and how one set is laid over another.
 import { checkMembers, isRecord } from './core/check.js'
-import { ConfigError } from './core/errors.js'
+import { ConfigError, named, phrase } from './core/errors.js'
 import { SHARED_OPTIONS } from './core/options.js'
 import { ALL_PRESETS, PRESET_OPTIONS } from './schemes/catalog.js'
 import type { OptionsInput, SchemeEntry } from './schemes/types.js'
@@ -32,14 +32,20 @@ export function entriesOf(options: OptionsInput): [SchemeEntry, ...SchemeEntry[]
   if (options.anyOf === undefined) return [options]
 
   const beside = ENTRY_OPTIONS.find((name) => given[name] !== undefined)
-  if (beside) throw new ConfigError(beside, 'has no effect beside anyOf; move it into an entry')
+  if (beside)
+    throw new ConfigError(beside, phrase`has no effect beside ${named('anyOf')}; move it into an entry`, 'conflict')
   if (!Array.isArray(given.anyOf) || given.anyOf.length === 0) {
     throw new ConfigError('anyOf', 'must be a list of at least one { scheme, keys }')
   }
   // Array.from also visits the holes that map would skip.
   const entries = Array.from(given.anyOf, (entry: unknown, index) => {
     const shared = SHARED_OPTIONS.find((name) => isRecord(entry) && entry[name] !== undefined)
-    if (shared) throw new ConfigError(`anyOf[${index}].${shared}`, 'holds for all entries; put it beside anyOf')
+    if (shared)
+      throw new ConfigError(
+        `anyOf[${index}].${shared}`,
+        phrase`holds for all entries; put it beside ${named('anyOf')}`,
+        'conflict',
+      )
     return checkMembers(`anyOf[${index}]`, entry, ENTRY_OPTIONS)
   })
   return entries as unknown as [SchemeEntry]

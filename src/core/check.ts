@@ -1,33 +1,76 @@
-import { ConfigError } from './errors.js'
+import { ConfigError, named, namedList, type OptionPath, phrase, toPath } from './errors.js'
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** An error lists the known names up to this many. A longer list would hide the one that was meant. */
+const MAX_LISTED = 8
+
 /** Refuses anything but an object with `known` members. `name` is empty for the outermost object. */
-export function checkMembers(name: string, value: unknown, known: readonly string[]): Record<string, unknown> {
-  if (!isRecord(value)) throw new ConfigError(name || 'options', `must be an object with any of ${known.join(', ')}`)
+export function checkMembers(
+  name: string | OptionPath,
+  value: unknown,
+  known: readonly string[],
+): Record<string, unknown> {
+  const list = () => (known.length <= MAX_LISTED ? namedList(known) : undefined)
+  if (!isRecord(value)) {
+    const names = list()
+    throw new ConfigError(
+      name || 'options',
+      names ? phrase`must be an object with any of ${names}` : 'must be an object of options',
+    )
+  }
   for (const member of Object.keys(value)) {
     if (known.includes(member) || value[member] === undefined) continue
-    const meant = known.find((candidate) => looksAlike(member, candidate))
-    const fix = meant ? `did you mean ${meant}?` : `use one of ${known.join(', ')}`
-    throw new ConfigError(name ? `${name}.${member}` : member, `unknown option; ${fix}`)
+    const nearest = nearestName(member, known) ?? ''
+    const names = list()
+    const otherwise = names ? phrase`use one of ${names}` : phrase`the nearest is ${named(nearest)}`
+    const fix = isSlipFor(member, nearest) ? phrase`did you mean ${named(nearest)}?` : otherwise
+    throw new ConfigError([...(name ? toPath(name) : []), member], phrase`unknown option; ${fix}`, 'unknown')
   }
   return value
 }
 
-/** The same but for case, separators and one slip of the finger. */
-const looksAlike = (typed: string, known: string): boolean => difference(typed, known) <= 2
+/** No name of ours is longer, and the comparison takes time for each character. */
+const MAX_COMPARED = 64
 
-/** How many characters differ between the longest start and end that two names share, case and separators aside. */
+const bare = (name: string): string =>
+  name
+    .slice(0, MAX_COMPARED)
+    .toLowerCase()
+    .replace(/[-_\s]/g, '')
+
+/** How many characters must be added, dropped, changed or swapped to turn one name into the other, case and separators aside. */
 export function difference(typed: string, known: string): number {
-  const [a = '', b = ''] = [typed, known].map((name) => name.toLowerCase().replace(/[-_\s]/g, ''))
-  let head = 0
-  while (head < a.length && a[head] === b[head]) head++
-  const room = Math.min(a.length, b.length) - head
-  let tail = 0
-  while (tail < room && a.at(-1 - tail) === b.at(-1 - tail)) tail++
-  return Math.max(a.length, b.length) - head - tail
+  const [a, b] = [bare(typed), bare(known)]
+  const cell = (row: readonly number[], at: number) => row[at] ?? Number.POSITIVE_INFINITY
+  let older: number[] = []
+  let last = Array.from({ length: b.length + 1 }, (_, j) => j)
+  for (let i = 0; i < a.length; i++) {
+    const row = [i + 1]
+    for (let j = 0; j < b.length; j++) {
+      const swapped = a[i] === b[j - 1] && a[i - 1] === b[j] ? cell(older, j - 1) + 1 : Number.POSITIVE_INFINITY
+      row.push(Math.min(cell(last, j) + Number(a[i] !== b[j]), cell(last, j + 1) + 1, cell(row, j) + 1, swapped))
+    }
+    older = last
+    last = row
+  }
+  return cell(last, b.length)
+}
+
+/** One slip of the finger, or two in a name that is long enough to be recognised in spite of them. */
+export const isSlipFor = (typed: string, known: string): boolean =>
+  difference(typed, known) <= (bare(known).length > 4 ? 2 : 1)
+
+/** A slip comes first, and then a name that holds what was typed, as clockTolerance holds tolerance. */
+export function nearestName(typed: string, known: readonly string[]): string | undefined {
+  const distance = (name: string) => {
+    const share = difference(typed, name) / Math.max(bare(typed).length, bare(name).length)
+    if (isSlipFor(typed, name)) return share
+    return share + (bare(name).includes(bare(typed)) || bare(typed).includes(bare(name)) ? 1 : 2)
+  }
+  return known.map((name) => ({ name, distance: distance(name) })).sort((a, b) => a.distance - b.distance)[0]?.name
 }
 
 export function checkChoice<T extends string>(name: string, value: unknown, choices: readonly T[], fallback: T): T {

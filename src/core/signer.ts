@@ -1,7 +1,7 @@
 import { checkInteger, checkMembers } from './check.js'
 import { encodeUrl } from './encode.js'
 import { checkLifetime, type Engine } from './engine.js'
-import { ConfigError } from './errors.js'
+import { ConfigError, named, type Phrase, phrase } from './errors.js'
 import { isUrlObject } from './input.js'
 import { appendParams, splitQuery } from './query.js'
 import type { SchemeSignOptions, SignedParts } from './scheme.js'
@@ -22,12 +22,12 @@ export interface Signer<SignOptions = CoreSignOptions> {
 
 export type EngineSigner = Omit<Signer, 'setKeys'>
 
-const WHY_NOT: Readonly<Record<Reason, string>> = {
-  expired: 'it would be expired already; raise validity or expiresIn (the minute format rounds down)',
-  'not-yet-valid': 'its time would lie too far ahead for this scheme; lower expiresIn or raise validity',
+const WHY_NOT: Readonly<Record<Reason, Phrase>> = {
+  expired: phrase`it would be expired already; raise ${named('validity')} or ${named('expiresIn')} (the minute format rounds down)`,
+  'not-yet-valid': phrase`its time would lie too far ahead for this scheme; lower ${named('expiresIn')} or raise ${named('validity')}`,
   'not-covered': 'the pattern or prefix that it signs does not cover the URL',
-  malformed: 'it would be too long, or its time would not fit the format; check url, now and expiresIn',
-  missing: 'the scheme does not find its own token; check that now and expiresIn fit the time format',
+  malformed: phrase`it would be too long, or its time would not fit the format; check url, ${named('now')} and ${named('expiresIn')}`,
+  missing: phrase`the scheme does not find its own token; check that ${named('now')} and ${named('expiresIn')} fit the time format`,
   mismatch: 'the scheme does not accept its own signature',
 }
 
@@ -60,7 +60,11 @@ function checkSignable({ scheme, params, publicOrigin }: Engine, origin: string,
     throw new ConfigError('url', `already has a parameter "${params[clash]}", which ${scheme.name} uses for its token`)
   }
   if (origin && publicOrigin && origin !== publicOrigin) {
-    throw new ConfigError('url', `is not on publicOrigin (${publicOrigin}), and the host is signed`)
+    throw new ConfigError(
+      'url',
+      phrase`is not on ${named('publicOrigin')} (${publicOrigin}), and the host is signed`,
+      'conflict',
+    )
   }
 }
 
@@ -78,7 +82,7 @@ function checkPasses(engine: Engine, url: string, parts: SignedParts, options: S
   const reason = refusalAt(Math.max(options.now, start))
   // Where the start is exclusive, the first second is one later.
   if (!reason || (reason === 'not-yet-valid' && start >= options.now && !refusalAt(start + 1))) return
-  throw new ConfigError('url', `the signed link would be refused: ${WHY_NOT[reason]}`)
+  throw new ConfigError('url', phrase`the signed link would be refused: ${WHY_NOT[reason]}`)
 }
 
 function tokenIn(parts: SignedParts, carrier: Carrier): unknown {
@@ -105,7 +109,11 @@ export function signRequest(engine: Engine, input: string, options: SchemeSignOp
   )
   if (!parts || !tokenIn(parts, carrier)) {
     const place = carrier === 'query' ? 'the URL' : `a ${carrier}`
-    throw new ConfigError('carrier', `with these options, ${scheme.name} does not put its token in ${place}`)
+    throw new ConfigError(
+      'carrier',
+      `with these options, ${scheme.name} does not put its token in ${place}`,
+      'conflict',
+    )
   }
 
   const url = origin + (parts.pathToken ?? '') + path + appendParams(query, parts.params ?? '')
@@ -114,11 +122,13 @@ export function signRequest(engine: Engine, input: string, options: SchemeSignOp
   return { url: url + fragment, parts }
 }
 
+export const signOptionNames = ({ scheme }: Engine): string[] => ['now', 'expiresIn', ...(scheme.signOptions ?? [])]
+
 /** Signs with the engine's first key, also after that is rotated. Throws a ConfigError if the scheme or key cannot. */
 export function signerOf(engine: Engine): EngineSigner {
   if (!engine.scheme.sign) throw new ConfigError('scheme', `${engine.scheme.name} has no sign method`)
   engine.signingKey()
-  const known = ['now', 'expiresIn', ...(engine.scheme.signOptions ?? [])]
+  const known = signOptionNames(engine)
 
   function signAs(carrier: Carrier, url: string | UrlObject, given: CoreSignOptions = NO_OPTIONS): SignedRequest {
     const hasOwn = given !== NO_OPTIONS && Object.keys(checkMembers('', given, known)).some(isSchemeOption)

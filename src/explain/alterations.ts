@@ -4,7 +4,7 @@ import type { Engine } from '../core/engine.js'
 import type { Token } from '../core/scheme.js'
 import { MAX_TARGET_LENGTH, percentDecode } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
-import type { Hint } from '../schemes/kit/mistakes.js'
+import type { MarkedHint } from '../schemes/kit/mistakes.js'
 
 const unescapeCode = (_: string, unicode?: string, byte?: string): string =>
   String.fromCharCode(Number.parseInt(unicode ?? byte ?? '2f', 16))
@@ -52,10 +52,10 @@ const REPAIRS: readonly (readonly [repair: (url: string) => string, message: str
   ],
 ]
 
-const altered = (message: string): Hint => ({ code: 'link-altered', message })
+const altered = (message: string): MarkedHint => ({ code: 'link-altered', text: message })
 
 export interface Repair {
-  readonly hints: Hint[]
+  readonly hints: MarkedHint[]
   /** The link as it was signed; missing where a part of it is lost. */
   readonly url?: string
 }

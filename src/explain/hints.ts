@@ -6,7 +6,7 @@ import { parseTarget } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
 import { ALL_PRESETS } from '../schemes/catalog.js'
 import { otherSchemeHint, usualMistakes } from '../schemes/kit/common-mistakes.js'
-import { Budget, type Finding, type Hint } from '../schemes/kit/mistakes.js'
+import { Budget, type Diagnosis, type MarkedHint } from '../schemes/kit/mistakes.js'
 import type { Preset } from '../schemes/kit/preset.js'
 import { findAlteration } from './alterations.js'
 import { timeHints } from './time-hints.js'
@@ -24,7 +24,7 @@ export interface Case {
 const FAMILIES = [...new Set(ALL_PRESETS.flatMap(({ family }) => family ?? []))]
 
 /** Another preset, outside the families, for which the link is right as it stands. */
-function otherPreset({ engine, details }: Case): Finding | undefined {
+function otherPreset({ engine, details }: Case): Diagnosis | undefined {
   const keys = engine.keyOptions
   const preset = ALL_PRESETS.find(({ name, family }) => {
     const other = family || name === engine.scheme.name ? undefined : engineIfValid({ scheme: name, keys })
@@ -34,7 +34,7 @@ function otherPreset({ engine, details }: Case): Finding | undefined {
   return preset && { hints: [otherSchemeHint(preset.name)] }
 }
 
-function find(subject: Case, lifetime: Lifetime | undefined): Finding | undefined {
+function find(subject: Case, lifetime: Lifetime | undefined): Diagnosis | undefined {
   const { engine, preset, details } = subject
   const options = { ...subject.options }
   const target = parseTarget(details.url)
@@ -49,24 +49,27 @@ function find(subject: Case, lifetime: Lifetime | undefined): Finding | undefine
   }
   const search = { keys: engine.keys.map(({ text }) => text), origin: link.origin, budget }
   for (const family of FAMILIES) {
-    const finding = family.search(target, family === preset?.family ? options : undefined, search)
-    if (finding) return finding
+    const diagnosis = family.search(target, family === preset?.family ? options : undefined, search)
+    if (diagnosis) return diagnosis
   }
   return otherPreset(subject)
 }
 
-function findHints(subject: Case, lifetime: Lifetime | undefined): Hint[] | undefined {
-  const finding = find(subject, lifetime)
-  if (!finding?.lifetime) return finding?.hints
-  return [...finding.hints, ...timeHints(finding.lifetime, subject.now, subject.engine.tolerance, finding.calendar)]
+function findHints(subject: Case, lifetime: Lifetime | undefined): MarkedHint[] | undefined {
+  const diagnosis = find(subject, lifetime)
+  if (!diagnosis?.lifetime) return diagnosis?.hints
+  return [
+    ...diagnosis.hints,
+    ...timeHints(diagnosis.lifetime, subject.now, subject.engine.tolerance, diagnosis.calendar),
+  ]
 }
 
-const RAW_CHARACTERS: Hint = {
+const RAW_CHARACTERS: MarkedHint = {
   code: 'path-encoding',
-  message: 'The link has raw characters, though its encoded form was hashed; send that form.',
+  text: 'The link has raw characters, though its encoded form was hashed; send that form.',
 }
 
-function signerHints(subject: Case, lifetime: Lifetime | undefined): Hint[] | undefined {
+function signerHints(subject: Case, lifetime: Lifetime | undefined): MarkedHint[] | undefined {
   // A link that was pasted with raw characters is searched as a browser would send it.
   const sent = encodeRaw(subject.details.url)
   const { headers, ip, method } = subject.details
@@ -76,7 +79,7 @@ function signerHints(subject: Case, lifetime: Lifetime | undefined): Hint[] | un
 }
 
 /** What was done to a refused link, and the mistakes that reproduce its digest; `undefined` if nothing is found. */
-export function hintsFor(subject: Case, lifetime: Lifetime | undefined): Hint[] | undefined {
+export function hintsFor(subject: Case, lifetime: Lifetime | undefined): MarkedHint[] | undefined {
   const { engine, details } = subject
   const alteration = findAlteration(engine, details)
   if (!alteration) return signerHints(subject, lifetime)

@@ -6,6 +6,7 @@ import { plainRequest } from '../core/input.js'
 import type { Lifetime, Token, WrittenTime } from '../core/scheme.js'
 import { toSeconds } from '../core/time.js'
 import type { AnyRequest, RequestDetails, VerifyOptions } from '../core/types.js'
+import { type MarkedHint, renderHint } from '../schemes/kit/mistakes.js'
 import { type Case, hintsFor } from './hints.js'
 import { summarise } from './summary.js'
 import type { ExplainedTime, Explanation } from './types.js'
@@ -47,7 +48,20 @@ function destinations(decision: Decision): Pick<Explanation, 'cacheKey' | 'origi
   }
 }
 
-function explainDecision(decision: Decision, options: SchemeEntry, details: RequestDetails, now: number): Explanation {
+export interface Investigation {
+  readonly explanation: Explanation
+  /** The explanation's hints, with the names of options marked. */
+  readonly hints: readonly MarkedHint[]
+  /** The engine of the scheme that it is about. */
+  readonly engine: Engine
+}
+
+function explainDecision(
+  decision: Decision,
+  options: SchemeEntry,
+  details: RequestDetails,
+  now: number,
+): Investigation {
   const { verdict, engine, link } = decision
   const { scheme } = engine
   const preset = presetOf(options)
@@ -74,12 +88,12 @@ function explainDecision(decision: Decision, options: SchemeEntry, details: Requ
     unknownKey,
     tokenIsReadable: token !== undefined,
   }
-  return {
+  const explanation = {
     scheme: scheme.name,
     now,
     verdict,
     summary: summarise({ ...facts, reproduced: hints !== undefined, hasHints: Boolean(hints?.length) }),
-    hints: hints ?? [],
+    hints: hints?.map(renderHint) ?? [],
     fields,
     time,
     signedText: signedText || null,
@@ -87,6 +101,7 @@ function explainDecision(decision: Decision, options: SchemeEntry, details: Requ
     received: token?.signature ?? null,
     ...destinations(decision),
   }
+  return { explanation, hints: hints ?? [], engine }
 }
 
 function detailsOf(request: AnyRequest): RequestDetails {
@@ -94,22 +109,15 @@ function detailsOf(request: AnyRequest): RequestDetails {
   return typeof plain === 'string' ? { url: plain } : typeof plain?.url === 'string' ? plain : { url: '' }
 }
 
-/** The explanation, and the engine of the scheme that it is about. */
-export function investigate(
-  request: AnyRequest,
-  options: OptionsInput,
-  warn: Warn,
-  at?: VerifyOptions,
-): { explanation: Explanation; engine: Engine } {
+export function investigate(request: AnyRequest, options: OptionsInput, warn: Warn, at?: VerifyOptions): Investigation {
   const gate = createGate(options, warn)
   const entries = entriesOf(options)
   const details = detailsOf(request)
   const now = at?.now === undefined ? gate.now() : toSeconds('now', at.now)
   const decided = gate.decide(details, now)
   const explainAs = (decision: Decision) => {
-    const { engine } = decision
-    const entry = entries[gate.engines.indexOf(engine)] as SchemeEntry
-    return { engine, explanation: explainDecision(decision, entry, details, now) }
+    const entry = entries[gate.engines.indexOf(decision.engine)] as SchemeEntry
+    return explainDecision(decision, entry, details, now)
   }
   const first = explainAs(decided)
   if (decided.verdict.ok || isAccountedFor(first.explanation)) return first

@@ -1,23 +1,27 @@
 import type { Explanation } from './types.js'
 import { duration, timeText } from './words.js'
 
+/** `seconds` is the Unix time that the value shows, if it shows one. */
+export type Row = [label: string, value: string, seconds?: number | null | undefined]
+
 /** An explanation's details as labelled lines, for the terminal and the calculator page alike. */
-export function rowsOf(explanation: Explanation): [label: string, value: string][] {
+export function rowsOf(explanation: Explanation): Row[] {
   const { fields, time, now, origin } = explanation
   const left = time?.secondsLeft ?? 0
-  const rows: [string, string | null | undefined | false][] = [
+  const rows: [string, string | null | undefined | false, Row[2]?][] = [
     ['Scheme', explanation.scheme],
     ...Object.entries(fields).map(([name, value]): [string, string] => [`Field ${name}`, value]),
-    ['Token time', time && (time.local ? `${time.utc} (${time.local})` : time.utc)],
-    ['Passes from', time?.notBefore != null && timeText(time.notBefore)],
+    ['Token time', time && (time.local ? `${time.utc} (${time.local})` : time.utc), time?.written],
+    ['Passes from', time?.notBefore != null && timeText(time.notBefore), time?.notBefore],
     [
       'Passes until',
       time &&
         (time.expiresAt === null
           ? 'no limit'
           : `${timeText(time.expiresAt)} (${duration(left)} ${left < 0 ? 'late' : 'left'})`),
+      time?.expiresAt,
     ],
-    ['Now', timeText(now)],
+    ['Now', timeText(now), now],
     ['Hashed text', explanation.signedText],
     ['Expected', explanation.expected],
     ['Received', explanation.received],
@@ -28,5 +32,5 @@ export function rowsOf(explanation: Explanation): [label: string, value: string]
         [origin.url, ...Object.entries(origin.headers).map(([name, value]) => `${name}: ${value}`)].join(' with '),
     ],
   ]
-  return rows.filter((row): row is [string, string] => typeof row[1] === 'string')
+  return rows.filter((row): row is Row => typeof row[1] === 'string')
 }

@@ -1,6 +1,6 @@
 import { checkLifetime } from '../core/engine.js'
 import type { Lifetime } from '../core/scheme.js'
-import type { CalendarTime, Hint } from '../schemes/kit/mistakes.js'
+import type { CalendarTime, MarkedHint } from '../schemes/kit/mistakes.js'
 import { duration, offsetText } from './words.js'
 
 const HOUR = 3600
@@ -20,7 +20,7 @@ const ZONES = [
 ].map((hours) => hours * HOUR)
 
 /** For a link whose digest is right and whose time is not. */
-export function timeHints(lifetime: Lifetime, now: number, tolerance: number, calendar?: CalendarTime): Hint[] {
+export function timeHints(lifetime: Lifetime, now: number, tolerance: number, calendar?: CalendarTime): MarkedHint[] {
   const refused = checkLifetime(lifetime, now, tolerance)
   if (!refused) return []
 
@@ -33,7 +33,7 @@ export function timeHints(lifetime: Lifetime, now: number, tolerance: number, ca
     const zone = fitting.includes(0) ? 0 : fitting.sort((a, b) => ageIn(a) - ageIn(b))[0]
     if (zone !== undefined) {
       const fix = `if the link is new, write its time in UTC${offsetText(calendar.utcOffset)}`
-      return [{ code: 'time-zone', message: `The time would pass if read in UTC${offsetText(zone)}; ${fix}.` }]
+      return [{ code: 'time-zone', text: `The time would pass if read in UTC${offsetText(zone)}; ${fix}.` }]
     }
   }
 
@@ -46,7 +46,7 @@ export function timeHints(lifetime: Lifetime, now: number, tolerance: number, ca
   return [
     {
       code: 'clock',
-      message: `The link is ${duration(gap)} ${early ? 'early' : 'late'}; ${cause}, so set both clocks by NTP.`,
+      text: `The link is ${duration(gap)} ${early ? 'early' : 'late'}; ${cause}, so set both clocks by NTP.`,
     },
   ]
 }

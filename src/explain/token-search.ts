@@ -9,8 +9,8 @@ import {
   apply,
   type Budget,
   combinations,
-  type Hint,
   locationText,
+  type MarkedHint,
   type MistakeFinder,
   plainLocation,
   type Suspect,
@@ -55,7 +55,7 @@ export function searchTokens(
   configured: Engine,
   details: RequestDetails,
   budget: Budget,
-): Hint[] | undefined {
+): MarkedHint[] | undefined {
   const { link, target, options } = suspect
   const groups = findMistakes(suspect)
   for (const { id, text } of configured.keys) {

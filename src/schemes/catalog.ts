@@ -31,7 +31,11 @@ export function findPreset(name: unknown): Preset {
   const likely = namesOf(typeof name === 'string' ? likelyPresets(name) : [])
   const fix =
     likely.length > 0 ? `did you mean ${likely.join(' or ')}?` : `use one of ${namesOf(ALL_PRESETS).join(', ')}`
-  throw new ConfigError('scheme', `${name === undefined ? 'is missing' : 'is not a preset'}; ${fix}`)
+  throw new ConfigError(
+    'scheme',
+    `${name === undefined ? 'is missing' : 'is not a preset'}; ${fix}`,
+    name === undefined ? 'missing' : 'invalid',
+  )
 }
 
 /** An option over all the presets that have it. */

@@ -1,7 +1,7 @@
 // gcore.com/docs/cdn/cdn-resource-options/security/use-a-secure-token/configure-and-use-secure-token
 import { equalInConstantTime } from '../core/compare.js'
 import { encodeUrl } from '../core/encode.js'
-import { ConfigError, ignoreWarning } from '../core/errors.js'
+import { ConfigError, ignoreWarning, named, phrase } from '../core/errors.js'
 import { locationMistakes } from './kit/common-mistakes.js'
 import { BIND_IP, IP, PREFIX } from './kit/common-options.js'
 import { generateHexKey, KEY_MASK } from './kit/fields.js'
@@ -87,9 +87,13 @@ export const gcore = definePreset({
   mistakes: (suspect) => [
     bindingMistakes(suspect),
     [
-      mistake('other-scheme', "The token signs the file's folder; set folderTokens, or sign the file.", {
-        options: { folderTokens: true },
-      }),
+      mistake(
+        'other-scheme',
+        phrase`The token signs the file's folder; set ${named('folderTokens')}, or sign the file.`,
+        {
+          options: { folderTokens: true },
+        },
+      ),
     ],
     ...locationMistakes(suspect.link, true),
   ],

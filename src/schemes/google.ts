@@ -125,7 +125,8 @@ const scheme = (hasPublicOrigin: boolean): PresetScheme<GoogleToken, KeyObject, 
     const origin = originToSign(url)
     const { prefix } = options
     const inCookie = options.carrier === 'cookie'
-    if (inCookie && !prefix) throw new ConfigError('prefix', 'is needed, since a cookie always signs a prefix')
+    if (inCookie && !prefix)
+      throw new ConfigError('prefix', 'is needed, since a cookie always signs a prefix', 'missing')
 
     const joint = inCookie ? ':' : '&'
     const start = prefix ? `URLPrefix=${prefixToSign(prefix, origin)}${joint}` : ''

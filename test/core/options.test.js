@@ -60,3 +60,15 @@ it('suggests the option that was meant', () => {
 })
 
 it('needs an object', () => expect(() => createVerifier()).toThrow(ConfigError))
+
+it.each([
+  [{ vaildity: 5 }, 'vaildity: unknown option; did you mean validity?'],
+  [{ tolerance: 5 }, 'tolerance: unknown option; the nearest is clockTolerance'],
+  [{ secretKeys: KEY }, 'secretKeys: unknown option; the nearest is keys'],
+  [{ signatureParam: 'a' }, 'signatureParam: unknown option; the nearest is signParam'],
+  [{ scope: { without: {} } }, 'scope.without: unknown option; use one of only, except'],
+])('answers %j with one name, or with a short list', (wrong, message) => {
+  expect(() => createVerifier({ scheme: 'tencent-a', keys: KEY, ...wrong })).toThrow(
+    expect.objectContaining({ message }),
+  )
+})

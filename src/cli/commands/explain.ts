@@ -1,14 +1,16 @@
 import type { Command } from 'commander'
 import { createVerifier, type OptionsInput, pickCoreOptions } from '../../api.js'
-import { ignoreWarning } from '../../core/errors.js'
+import { ignoreWarning, render } from '../../core/errors.js'
 import type { RequestDetails } from '../../core/types.js'
 import { withoutWarnings } from '../../core/warnings.js'
 import type { Candidate } from '../../explain/identify.js'
 import { identifyPasted } from '../../explain/identify-pasted.js'
+import type { Investigation } from '../../explain/index.js'
 import { investigatePasted } from '../../explain/pasted.js'
 import { rowsOf } from '../../explain/rows.js'
 import type { Explanation } from '../../explain/types.js'
 import { ALL_PRESETS } from '../../schemes/catalog.js'
+import { type MarkedHint, renderHint } from '../../schemes/kit/mistakes.js'
 import type { ConfigFlags } from '../config.js'
 import { addCoreFlags, flagName, hasFlag } from '../flags.js'
 import { addHelp } from '../help.js'
@@ -18,8 +20,8 @@ import { complain, printable } from '../text.js'
 
 const printLines = (lines: string[]) => print(lines.map(printable).join('\n'))
 
-/** A hint also quotes the link, so only the name that it says to set becomes a flag. */
-const withFlag = (hint: string) => hint.replace(/(?<=\bset )\w+/g, (name) => (hasFlag(name) ? flagName(name) : name))
+const hintLine = ({ code, text }: MarkedHint) =>
+  `${code}: ${render(text, (name) => (hasFlag(name) ? flagName(name) : name))}`
 
 /** Many links hold only the time of signing, so "expired" may rest on a default that the user never chose. */
 function assumedValidity({ scheme, verdict }: Explanation, options: OptionsInput): string[] {
@@ -31,14 +33,14 @@ function assumedValidity({ scheme, verdict }: Explanation, options: OptionsInput
   return [`This assumes a validity of ${seconds} seconds. If your CDN has another, give it with --validity.`]
 }
 
-function explanationLines(explanation: Explanation, options: OptionsInput): string[] {
-  const { verdict, summary, hints } = explanation
+function explanationLines({ explanation, hints }: Investigation, options: OptionsInput): string[] {
+  const { verdict, summary } = explanation
   const rows = rowsOf(explanation)
   const width = Math.max(...rows.map(([label]) => label.length)) + 2
   return [
     `${verdict.ok ? 'Accepted' : `Refused (${verdict.reason})`}. ${summary}`,
     ...assumedValidity(explanation, options),
-    ...(hints.length > 0 ? ['', ...hints.map(({ code, message }) => `  ${code}: ${withFlag(message)}`)] : []),
+    ...(hints.length > 0 ? ['', ...hints.map((hint) => `  ${hintLine(hint)}`)] : []),
     '',
     ...rows.map(([label, value]) => `  ${label.padEnd(width)}${value}`),
   ]
@@ -69,12 +71,8 @@ async function listCandidates(
   if (note) complain(note)
   if (hints.length > 0) {
     // A script must not take a verdict on the repaired link for one on the link that it gave.
-    const lines = [
-      ...hints.map(({ code, message }) => `${code}: ${message}`),
-      '',
-      ...candidateLines(candidates, 'Once repaired, the link'),
-    ]
-    await (json ? print(JSON.stringify({ candidates: [], hints })) : printLines(lines))
+    const lines = [...hints.map(hintLine), '', ...candidateLines(candidates, 'Once repaired, the link')]
+    await (json ? print(JSON.stringify({ candidates: [], hints: hints.map(renderHint) })) : printLines(lines))
     return false
   }
   await (json ? print(JSON.stringify({ candidates })) : printLines(candidateLines(candidates)))
@@ -103,10 +101,11 @@ async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Prom
   }
   const optionsFor = await withLinkOptions(loaded, checked)
   const options = optionsFor(url)
-  const { explanation, note } = investigatePasted(request, options, ignoreWarning, { now })
+  const found = investigatePasted(request, options, ignoreWarning, { now })
+  const { explanation, note } = found
   if (note) complain(note)
   process.exitCode = explanation.verdict.ok ? EXIT.accepted : EXIT.refused
-  await (flags.json ? print(JSON.stringify(explanation)) : printLines(explanationLines(explanation, options)))
+  await (flags.json ? print(JSON.stringify(explanation)) : printLines(explanationLines(found, options)))
 }
 
 export function addExplain(program: Command): void {

@@ -48,7 +48,7 @@ export function createAdminServer(access: AdminAccess, logger: Logger): FastifyI
   })
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ error: 'Not found' }))
   app.setErrorHandler((error: FastifyError, _request, reply) => {
-    if (error instanceof ConfigError) return reply.code(400).send({ error: error.message })
+    if (error instanceof ConfigError) return reply.code(400).send({ error: error.message, finding: error.finding })
     const status = error.statusCode ?? 500
     if (status >= 500) logger.error({ err: error }, 'admin request failed')
     const problem = status >= 500 ? 'Internal error' : 'Send a JSON object of at most 128 KiB, as application/json'

@@ -4,7 +4,7 @@
 //   TOKEN is a digest of the path or token_path, TIME, the client's address if it is bound, and the sorted fields
 import { addressToSign, canonicalAddress } from '../../core/address.js'
 import { equalInConstantTime } from '../../core/compare.js'
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import { pairsOf } from '../../core/query.js'
 import { holdsInEveryReading } from '../../core/readings.js'
 import type { Token } from '../../core/scheme.js'
@@ -64,19 +64,19 @@ const signedOf = (path: string, time: string, fields: Fields): Signed => ({
 function withQuery(own: Fields, query: string): Fields {
   const fields = new Map(own)
   if (addFields(fields, pairsOf(query))) return fields
-  throw new ConfigError(
-    'url',
-    'has a parameter that cannot be signed safely: one that is repeated, has a broken escape, ' +
-      `starts with a digit, holds "&name=" in its value, or is not among the first ${MAX_SIGNED_PLACE}; ` +
-      'change it, or set ignoreQueryString',
-  )
+  throw new ConfigError('url', [
+    'has a parameter that cannot be signed safely: one that is repeated, has a broken escape, ',
+    `starts with a digit, holds "&name=" in its value, or is not among the first ${MAX_SIGNED_PLACE}; `,
+    phrase`change it, or set ${named('ignoreQueryString')}`,
+  ])
 }
 
 function create(options: Checked<typeof OPTIONS>): PresetScheme<BunnyToken, string, typeof SIGN_OPTIONS> {
   const { algorithm, bindIp, carrier } = options
   // The MD5 kind has no fields and no path form, and leaves the query unsigned.
   const isBasic = algorithm === 'md5'
-  if (isBasic && carrier === 'path') throw new ConfigError('carrier', 'md5 tokens have no path form; remove it')
+  if (isBasic && carrier === 'path')
+    throw new ConfigError('carrier', 'md5 tokens have no path form; remove it', 'conflict')
   const shape = shapeOf(algorithm, bindIp)
 
   return {

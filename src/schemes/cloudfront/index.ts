@@ -2,7 +2,7 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from 'node:crypto'
 import { canonicalAddress, isInRange } from '../../core/address.js'
 import { encodeRaw } from '../../core/encode.js'
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import type { Grant, SchemeRequest, Token, Unsigned } from '../../core/scheme.js'
 import { MAX_TARGET_LENGTH } from '../../core/target.js'
 import { readCookies } from '../kit/cookies.js'
@@ -127,7 +127,7 @@ function policyToSign(
   if (pattern === undefined && /[*?]/.test(location + url.query.slice(1))) {
     throw new ConfigError(
       'url',
-      'has a * or ? that a custom policy would take for a wildcard; escape it, or give resource',
+      phrase`has a * or ? that a custom policy would take for a wildcard; escape it, or give ${named('resource')}`,
     )
   }
   const resource = pattern ? encodeRaw(pattern) : location + (url.query && `\\${url.query}`)

@@ -1,3 +1,4 @@
+import { named, phrase } from '../../core/errors.js'
 import { locationMistakes, urlMistakes } from '../kit/common-mistakes.js'
 import { algorithmOption, IP, PUBLIC_ORIGIN, STARTS_AT } from '../kit/common-options.js'
 import { type MistakeFinder, mistake } from '../kit/mistakes.js'
@@ -17,7 +18,7 @@ export const SIGN_OPTIONS = {
 
 export const mistakes: MistakeFinder = (suspect) => {
   const algorithm = suspect.options.algorithm === 'sha256' ? 'sha1' : 'sha256'
-  const message = `The signature uses ${algorithm}; leave algorithm out to accept both.`
+  const message = phrase`The signature uses ${algorithm}; leave ${named('algorithm')} out to accept both.`
   return [
     ...urlMistakes(suspect),
     suspect.options.algorithm ? [mistake('algorithm', message, { options: { algorithm } })] : [],

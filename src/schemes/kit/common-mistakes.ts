@@ -1,8 +1,10 @@
 // What signers get wrong with most vendors.
+
 import { encodePath, percentEncode } from '../../core/encode.js'
+import { named, type Phrase, phrase } from '../../core/errors.js'
 import { nameOf, pairsOf } from '../../core/query.js'
 import { percentDecode } from '../../core/target.js'
-import { type Hint, type Location, type Mistake, mistake, type Suspect, type TokenAttempt } from './mistakes.js'
+import { type Location, type MarkedHint, type Mistake, mistake, type Suspect, type TokenAttempt } from './mistakes.js'
 import type { Part } from './template.js'
 
 function permutations<T>(items: readonly T[]): T[][] {
@@ -10,7 +12,7 @@ function permutations<T>(items: readonly T[]): T[][] {
   return items.flatMap((item, index) => permutations(items.toSpliced(index, 1)).map((rest) => [item, ...rest]))
 }
 
-function spellings(path: string): [how: string, text: string][] {
+function spellings(path: string): [how: string, text: string, isDecoded?: true][] {
   const decoded = percentDecode(path) ?? path
   const recased = (change: (text: string) => string) => path.replace(/%[\da-f]{2}/gi, change)
   const strict = encodePath(decoded).replace(/[!'()*]/g, percentEncode)
@@ -29,8 +31,8 @@ function spellings(path: string): [how: string, text: string][] {
     path.replaceAll('+', '%2B'),
   ]
   return [
-    ['decoded', decoded],
-    ['decoded, with + as a space', decoded.replaceAll('+', ' ')],
+    ['decoded', decoded, true],
+    ['decoded, with + as a space', decoded.replaceAll('+', ' '), true],
     ['encoded twice', path.replaceAll('%', '%25')],
     ['encoded twice', encodePath(path)],
     ...others.map((text): [string, string] => ['with other escapes', text]),
@@ -44,12 +46,12 @@ export function locationMistakes(
 ): Mistake<Location>[][] {
   const fix = decodes ? 'decode only its % escapes, as nginx does' : 'hash it percent-encoded, exactly as it is sent'
   const seen = new Set([path])
-  const encodings = spellings(path).flatMap(([how, text]) => {
+  const encodings = spellings(path).flatMap(([how, text, isDecoded]) => {
     if (seen.has(text)) return []
     seen.add(text)
     return mistake<Location>(
       'path-encoding',
-      `The path was hashed ${decodes && !how.startsWith('decoded') ? 'with its escapes' : how}; ${fix}.`,
+      `The path was hashed ${decodes && !isDecoded ? 'with its escapes' : how}; ${fix}.`,
       {
         path: text,
       },
@@ -94,9 +96,9 @@ export function keyMistakes(key: string): Mistake<{ key: string }>[] {
   ]
 }
 
-export const UPPER_CASE_HINT: Hint = {
+export const UPPER_CASE_HINT: MarkedHint = {
   code: 'digest-case',
-  message: 'The digest is in upper case; write it in lower case.',
+  text: 'The digest is in upper case; write it in lower case.',
 }
 
 export function orderMistakes<F extends string>(template: readonly Part<F>[]): { parts: Part<F>[]; message: string }[] {
@@ -114,9 +116,9 @@ export function orderMistakes<F extends string>(template: readonly Part<F>[]): {
     })
 }
 
-export const otherSchemeHint = (name: string): Hint => ({
+export const otherSchemeHint = (name: Phrase): MarkedHint => ({
   code: 'other-scheme',
-  message: `The link is signed as for ${name}; use that scheme, or change the signer.`,
+  text: phrase`The link is signed as for ${name}; use that scheme, or change the signer.`,
 })
 
 /** The token under other parameter names. `signature` finds a pair that looks like the token's signature. */
@@ -148,9 +150,13 @@ export function urlMistakes({ link, target }: Suspect): Mistake<TokenAttempt>[][
     .flatMap((text) => [`https://${text}`, `http://${text}`])
   return [
     [...new Set(origins)].map((origin) =>
-      mistake('host-signed', `The link was signed for ${origin}; request it there, or set publicOrigin to that.`, {
-        origin,
-      }),
+      mistake(
+        'host-signed',
+        phrase`The link was signed for ${origin}; request it there, or set ${named('publicOrigin')} to that.`,
+        {
+          origin,
+        },
+      ),
     ),
     [mistake('query-signed', 'The query was added after signing; sign the URL with its query.', { dropsQuery: true })],
   ]

@@ -1,5 +1,5 @@
 // Options that several vendors have, declared once so that they read alike everywhere.
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import type { TextRule } from './options.js'
 
 const SAFE_NAME: TextRule = {
@@ -16,7 +16,8 @@ export const signParamOption = paramOption('Signature parameter', 'name of the s
 export const timeParamOption = paramOption('Time parameter', 'name of the time parameter')
 
 export function checkParamsDiffer(signParam: string, timeParam: string | undefined): void {
-  if (signParam === timeParam) throw new ConfigError('timeParam', 'must differ from signParam')
+  if (signParam === timeParam)
+    throw new ConfigError('timeParam', phrase`must differ from ${named('signParam')}`, 'conflict')
 }
 
 /** The first choice is the default. */

@@ -1,6 +1,6 @@
 // Pieces that most tokens are made of.
 import { randomBytes, randomInt } from 'node:crypto'
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import type { SchemeSignOptions, Unsigned } from '../../core/scheme.js'
 import { DEFAULT_LIFETIME } from '../../core/time.js'
 
@@ -35,6 +35,6 @@ export const unlessNever = (seconds: number): number | null => (seconds >= NEVER
 
 export function originToSign({ origin }: Unsigned): string {
   if (origin === undefined)
-    throw new ConfigError('url', 'must be absolute, since the host is signed; or set publicOrigin')
+    throw new ConfigError('url', phrase`must be absolute, since the host is signed; or set ${named('publicOrigin')}`)
   return origin
 }

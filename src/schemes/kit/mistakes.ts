@@ -1,4 +1,5 @@
 // How a preset tells `explain` what to try, and the search over those tries.
+import { type Phrase, render } from '../../core/errors.js'
 import type { Link } from '../../core/link.js'
 import type { Lifetime, Token } from '../../core/scheme.js'
 import type { Target } from '../../core/target.js'
@@ -24,14 +25,22 @@ export interface Hint {
   readonly message: string
 }
 
+/** A hint before its words are rendered, so that a command can name flags in it and a page labels. */
+export interface MarkedHint {
+  readonly code: HintCode
+  readonly text: Phrase
+}
+
+export const renderHint = ({ code, text }: MarkedHint): Hint => ({ code, message: render(text) })
+
 /** One way in which a signer may have gone wrong, as a change to what is hashed. */
-export interface Mistake<Attempt> extends Hint {
+export interface Mistake<Attempt> extends MarkedHint {
   readonly change: Partial<Attempt>
 }
 
-export const mistake = <Attempt>(code: HintCode, message: string, change: Partial<Attempt>): Mistake<Attempt> => ({
+export const mistake = <Attempt>(code: HintCode, text: Phrase, change: Partial<Attempt>): Mistake<Attempt> => ({
   code,
-  message,
+  text,
   change,
 })
 
@@ -62,7 +71,8 @@ export function* combinations<Attempt>(
 export const apply = <Attempt extends object>(base: Attempt, mistakes: readonly Mistake<Attempt>[]): Attempt =>
   Object.assign({}, base, ...mistakes.map(({ change }) => change))
 
-export const toHints = (mistakes: readonly Hint[]): Hint[] => mistakes.map(({ code, message }) => ({ code, message }))
+export const toHints = (mistakes: readonly MarkedHint[]): MarkedHint[] =>
+  mistakes.map(({ code, text }) => ({ code, text }))
 
 /** What stands in the place of the path, in pieces, so that mistakes about it can be combined. */
 export interface Location {
@@ -114,8 +124,9 @@ export interface CalendarTime {
   readonly utcOffset: number
 }
 
-export interface Finding {
-  readonly hints: Hint[]
+/** The mistakes that reproduce a link's digest. */
+export interface Diagnosis {
+  readonly hints: MarkedHint[]
   /** Set if the link is the configured preset's, and its time can be read. */
   readonly lifetime?: Lifetime
   readonly calendar?: CalendarTime | undefined
@@ -124,5 +135,5 @@ export interface Finding {
 /** Presets that share one engine. */
 export interface Family {
   /** Finds the preset and the mistakes that give the link's digest. `options` is set if they name one of the family. */
-  search(target: Target, options: Readonly<Record<string, unknown>> | undefined, search: Search): Finding | undefined
+  search(target: Target, options: Readonly<Record<string, unknown>> | undefined, search: Search): Diagnosis | undefined
 }

@@ -1,4 +1,5 @@
 // The signer and the verifier disagree about one of the vendor's settings.
+import { named, phrase } from '../../core/errors.js'
 import { UPPER_CASE_HINT } from './common-mistakes.js'
 import { type Mistake, mistake, type Suspect, type TokenAttempt } from './mistakes.js'
 
@@ -6,7 +7,7 @@ export const UPPER_CASE: Mistake<TokenAttempt>[] = [{ ...UPPER_CASE_HINT, change
 
 export const algorithmMistakes = (algorithms: readonly string[]): Mistake<TokenAttempt>[] =>
   algorithms.map((algorithm) =>
-    mistake('algorithm', `The signature uses ${algorithm}; set algorithm to match on both sides.`, {
+    mistake('algorithm', phrase`The signature uses ${algorithm}; set ${named('algorithm')} to match on both sides.`, {
       options: { algorithm },
     }),
   )
@@ -14,13 +15,13 @@ export const algorithmMistakes = (algorithms: readonly string[]): Mistake<TokenA
 export function ignoredQueryMistakes({ options }: Suspect, byDefault: boolean): Mistake<TokenAttempt>[] {
   const ignoreQueryString = !(options.ignoreQueryString ?? byDefault)
   const signed = ignoreQueryString ? 'without its query; sign the query too' : 'with its query; hash the path alone'
-  const message = `The link was signed ${signed}, or set ignoreQueryString to ${ignoreQueryString}.`
+  const message = phrase`The link was signed ${signed}, or set ${named('ignoreQueryString')} to ${String(ignoreQueryString)}.`
   return [mistake('query-signed', message, { options: { ignoreQueryString } })]
 }
 
 export function bindingMistakes({ options }: Suspect): Mistake<TokenAttempt>[] {
   const bindIp = !options.bindIp
-  const message = `The link was signed ${bindIp ? 'with' : 'without'} the client's address; set bindIp alike on both sides.`
+  const message = phrase`The link was signed ${bindIp ? 'with' : 'without'} the client's address; set ${named('bindIp')} alike on both sides.`
   return [mistake('other-scheme', message, { options: { bindIp } })]
 }
 

@@ -1,4 +1,4 @@
-import { ConfigError, type Warn } from '../../core/errors.js'
+import { ConfigError, named, phrase, type Warn } from '../../core/errors.js'
 
 /** A piece of the hashed text: a field's value, or fixed text. */
 export type Part<Field extends string> = Field | { readonly text: string }
@@ -52,7 +52,11 @@ export function checkComplete(parts: readonly Part<string>[], allowPartialTempla
   }
   for (const [field, risk] of Object.entries(RISKS)) {
     if (parts.includes(field)) continue
-    throw new ConfigError('template', `leaves out the ${field}, so ${risk}; add it, or set allowPartialTemplate`)
+    throw new ConfigError(
+      'template',
+      phrase`leaves out the ${field}, so ${risk}; add it, or set ${named('allowPartialTemplate')}`,
+      'suspect',
+    )
   }
 }
 

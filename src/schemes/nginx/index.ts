@@ -1,5 +1,5 @@
 // nginx.org/en/docs/http/ngx_http_secure_link_module.html
-import { ConfigError, type Warn } from '../../core/errors.js'
+import { ConfigError, named, phrase, type Warn } from '../../core/errors.js'
 import { locationMistakes, orderMistakes, paramNameMistakes } from '../kit/common-mistakes.js'
 import {
   carrierOption,
@@ -41,10 +41,10 @@ const SIGN_OPTIONS = {
 
 function carrierOf(options: Checked<typeof OPTIONS>): TokenCarrier {
   const { signParam, timeParam, secureLink, carrier } = options
-  const chosen = carrier === 'path' ? "carrier: 'path'" : secureLink && 'secureLink'
+  const chosen = carrier === 'path' ? phrase`${named('carrier')}: 'path'` : secureLink && named('secureLink')
   const renamed = (['signParam', 'timeParam'] as const).find((name) => options[name] !== OPTIONS[name].default)
   const clash = chosen && (renamed ?? (carrier === 'path' && secureLink && 'secureLink'))
-  if (clash) throw new ConfigError(clash, `has no effect beside ${chosen}; remove it`)
+  if (clash) throw new ConfigError(clash, phrase`has no effect beside ${chosen}; remove it`, 'conflict')
   if (carrier === 'path') return IN_PATH
   if (secureLink) return parseSecureLink(secureLink)
   checkParamsDiffer(signParam, timeParam)
@@ -55,12 +55,13 @@ function create(options: Checked<typeof OPTIONS>, _given: unknown, warn: Warn) {
   const carrier = carrierOf(options)
   const template = compileTemplate(options.template, carrier.variables, options.allowPartialTemplate, warn)
   if (carrier === IN_PATH && !template.signsTime) {
-    throw new ConfigError('template', "must use $secure_link_expires with carrier: 'path'")
+    throw new ConfigError('template', phrase`must use $secure_link_expires with ${named('carrier')}: 'path'`)
   }
   if (options.publicOrigin !== undefined && !template.variables.some(({ readsOrigin }) => readsOrigin)) {
     throw new ConfigError(
       'publicOrigin',
       'has no effect unless the template uses $host, $http_host or $scheme; remove it',
+      'conflict',
     )
   }
   return secureLinkScheme(carrier, template)
@@ -79,9 +80,13 @@ const mistakes: MistakeFinder = (suspect) => {
     ),
     /\$\{?scheme/.test(template)
       ? [
-          mistake('host-signed', `The link was signed for ${plainOrigin}; set publicOrigin to that.`, {
-            origin: plainOrigin,
-          }),
+          mistake(
+            'host-signed',
+            phrase`The link was signed for ${String(plainOrigin)}; set ${named('publicOrigin')} to that.`,
+            {
+              origin: plainOrigin,
+            },
+          ),
         ]
       : [],
     ...locationMistakes(suspect.link, true),

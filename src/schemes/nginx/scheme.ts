@@ -25,7 +25,7 @@ export const digestOf = (pieces: readonly string[], key: string): string =>
 function fillToSign(template: Template, url: Unsigned, options: SchemeSignOptions, time: string): string[] {
   const { ip, method, requestHeaders } = options
   if (!requestHeaders && template.variables.some(({ from }) => from === 'requestHeaders')) {
-    throw new ConfigError('requestHeaders', 'is needed, since the template signs a header or a cookie')
+    throw new ConfigError('requestHeaders', 'is needed, since the template signs a header or a cookie', 'missing')
   }
   const { origin, path, query } = url
   const source: Source = {
@@ -76,7 +76,7 @@ export function secureLinkScheme(carrier: TokenCarrier, template: Template) {
 
     sign(url, key, options) {
       if (!signsTime && options.expiresIn !== undefined) {
-        throw new ConfigError('expiresIn', 'the template leaves out the time, so its links cannot expire')
+        throw new ConfigError('expiresIn', 'the template leaves out the time, so its links cannot expire', 'conflict')
       }
       const time = signsTime ? String(deadlineOf(options)) : ''
       return carrier.write(digestOf(fillToSign(template, url, options, time), key), time)

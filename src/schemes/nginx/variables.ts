@@ -1,6 +1,8 @@
 // The nginx variables that a template may use, each with the value that nginx gives it.
+
 import { isUtf8 } from 'node:buffer'
 import { canonicalAddress } from '../../core/address.js'
+import { named, type Phrase, phrase } from '../../core/errors.js'
 import { nameOf } from '../../core/query.js'
 import type { SchemeRequest } from '../../core/scheme.js'
 import { percentDecode } from '../../core/target.js'
@@ -16,7 +18,7 @@ export interface Variable {
   /** The option that gives the value. */
   readonly from: 'url' | 'ip' | 'method' | 'requestHeaders'
   /** What is wrong with that option when there is no value. */
-  readonly problem: string
+  readonly problem: Phrase
   readonly readsOrigin?: boolean
 }
 
@@ -39,7 +41,7 @@ function asSent(value: RequestHeaders[string]): string | undefined {
 const ofOrigin = (pick: (origin: string) => string): Variable => ({
   read: ({ origin }) => origin && pick(origin),
   from: 'url',
-  problem: 'must be absolute, since the host or the protocol is signed; or set publicOrigin',
+  problem: phrase`must be absolute, since the host or the protocol is signed; or set ${named('publicOrigin')}`,
   readsOrigin: true,
 })
 

@@ -1,4 +1,4 @@
-import { ConfigError, type Warn } from '../../core/errors.js'
+import { ConfigError, named, phrase, type Warn } from '../../core/errors.js'
 import type { Lifetime } from '../../core/scheme.js'
 import { DECADES, MAX_SECONDS } from '../../core/time.js'
 import { checkParamsDiffer } from '../kit/common-options.js'
@@ -63,7 +63,11 @@ export function compileFormat(row: TimestampRow, given: Record<string, unknown>,
   const params = [signParam, timeParam].slice(0, row.params?.length ?? 0)
   const template = readTemplate(options.template ?? row.template, options.allowPartialTemplate, params, warn)
   if (given.utcOffset !== undefined && !isCalendar(timeFormat)) {
-    throw new ConfigError('utcOffset', `${timeFormat} times have no zone; remove it, or set a calendar timeFormat`)
+    throw new ConfigError(
+      'utcOffset',
+      phrase`${timeFormat} times have no zone; remove it, or set a calendar ${named('timeFormat')}`,
+      'conflict',
+    )
   }
   if (signParam) checkParamsDiffer(signParam, timeParam)
   return {

@@ -1,13 +1,15 @@
 // The mistakes that do not show in a link, and are found by hashing again.
+
 import { hash } from 'node:crypto'
+import { named, phrase } from '../../core/errors.js'
 import { percentDecode } from '../../core/target.js'
 import { keyMistakes, locationMistakes, orderMistakes } from '../kit/common-mistakes.js'
 import {
   apply,
   combinations,
-  type Hint,
   type Location,
   locationText,
+  type MarkedHint,
   type Mistake,
   mistake,
   plainLocation,
@@ -57,8 +59,8 @@ function hashedTimeMistakes({ time, timeFormat }: Reading, utcOffset: number): M
 
 function slashMistake({ ignoreUriSlash }: Format): Mistake<Attempt> {
   const message = ignoreUriSlash
-    ? 'The path was hashed with its leading slash; leave it out, or remove ignoreUriSlash if the CDN keeps it.'
-    : 'The path was hashed without its leading slash; keep the slash, or set ignoreUriSlash if that is what the CDN has.'
+    ? phrase`The path was hashed with its leading slash; leave it out, or remove ${named('ignoreUriSlash')} if the CDN keeps it.`
+    : phrase`The path was hashed without its leading slash; keep the slash, or set ${named('ignoreUriSlash')} if that is what the CDN has.`
   return mistake('path-encoding', message, { slash: ignoreUriSlash })
 }
 
@@ -88,7 +90,7 @@ export function hiddenHints(
   reading: Reading,
   most: number,
   { keys, origin, budget }: Search,
-): Hint[] | undefined {
+): MarkedHint[] | undefined {
   const template = templateOf(format)
   const [rand = '', uid = ''] = reading.extra
   const digest = reading.digest.toLowerCase()

@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto'
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import type { Lifetime, SchemeSignOptions, Token } from '../../core/scheme.js'
 import { deadlineOf, KEY_MASK } from '../kit/fields.js'
 import type { PresetScheme } from '../kit/preset.js'
@@ -23,7 +23,8 @@ function timeToWrite({ row, window }: Format, options: SchemeSignOptions): numbe
   const { now, expiresIn } = options
   if (row.deadline) return deadlineOf(options)
   if (expiresIn === undefined) return now
-  if (window.to === null) throw new ConfigError('expiresIn', "links never expire while validity is '-'")
+  if (window.to === null)
+    throw new ConfigError('expiresIn', phrase`links never expire while ${named('validity')} is '-'`, 'conflict')
   return now + expiresIn - window.to
 }
 

@@ -1,7 +1,7 @@
-import { ignoreWarning } from '../../core/errors.js'
+import { ignoreWarning, named, type Phrase, phrase } from '../../core/errors.js'
 import type { Target } from '../../core/target.js'
 import { otherSchemeHint, UPPER_CASE_HINT } from '../kit/common-mistakes.js'
-import type { Finding, Hint, Search } from '../kit/mistakes.js'
+import type { Diagnosis, MarkedHint, Search } from '../kit/mistakes.js'
 import { compileFormat, type Format, lifetimeOf } from './format.js'
 import { hiddenHints } from './mistakes.js'
 import { type Reading, readingsOf } from './readings.js'
@@ -9,36 +9,36 @@ import { isCalendar, parseTime } from './time.js'
 import { TIMESTAMP_ROWS } from './vendors.js'
 
 interface Match {
-  readonly hints: Hint[]
+  readonly hints: MarkedHint[]
   readonly reading: Reading
   /** The link belongs to the configured scheme, not another one. */
   readonly own: boolean
 }
 
 /** The differences that show in the link itself. */
-function visibleHints(format: Format, reading: Reading, own: boolean): Hint[] {
+function visibleHints(format: Format, reading: Reading, own: boolean): MarkedHint[] {
   const { row } = format
-  const hints: Hint[] = []
-  const orSet = (possible: boolean, setting: string) =>
-    possible ? `, or set ${setting} if that is what the CDN has` : ''
+  const hints: MarkedHint[] = []
+  const orSet = (possible: boolean, setting: Phrase) =>
+    possible ? phrase`, or set ${setting} if that is what the CDN has` : ''
   if (reading.params.join() !== format.params.join()) {
-    const settings = reading.params
-      .map((name, index) => `${index === 0 ? 'signParam' : 'timeParam'} to ${name}`)
-      .join(' and ')
-    const message = `The token is in ${reading.params.join(' and ')}; put it in ${format.params.join(' and ')}${orSet(true, settings)}.`
-    hints.push({ code: 'param-name', message })
+    const settings = reading.params.map((name, index) =>
+      index === 0 ? phrase`${named('signParam')} to ${name}` : phrase` and ${named('timeParam')} to ${name}`,
+    )
+    const message = phrase`The token is in ${reading.params.join(' and ')}; put it in ${format.params.join(' and ')}${orSet(true, settings)}.`
+    hints.push({ code: 'param-name', text: message })
   }
   const knownFormat = row.times.includes(reading.timeFormat)
   if (reading.timeFormat !== format.timeFormat && (own || !knownFormat)) {
     const name = (text: Format['timeFormat']) => (isCalendar(text) ? `as ${text}` : `in ${text}`)
     // Milliseconds are decimal too, so that word alone would not say what to change.
     const unit = reading.timeFormat === 'milliseconds' && !isCalendar(format.timeFormat) ? ' seconds' : ''
-    const fix = `write it ${name(format.timeFormat)}${unit}${orSet(knownFormat, `timeFormat to ${reading.timeFormat}`)}`
-    hints.push({ code: 'time-format', message: `The time is written ${name(reading.timeFormat)}; ${fix}.` })
+    const fix = phrase`write it ${name(format.timeFormat)}${unit}${orSet(knownFormat, phrase`${named('timeFormat')} to ${reading.timeFormat}`)}`
+    hints.push({ code: 'time-format', text: phrase`The time is written ${name(reading.timeFormat)}; ${fix}.` })
   }
   if (reading.algorithm !== format.algorithm) {
-    const fix = `use ${format.algorithm}${orSet(row.algorithms.includes(reading.algorithm), `algorithm to ${reading.algorithm}`)}`
-    hints.push({ code: 'algorithm', message: `The digest is ${reading.algorithm}; ${fix}.` })
+    const fix = phrase`use ${format.algorithm}${orSet(row.algorithms.includes(reading.algorithm), phrase`${named('algorithm')} to ${reading.algorithm}`)}`
+    hints.push({ code: 'algorithm', text: phrase`The digest is ${reading.algorithm}; ${fix}.` })
   }
   if (/[A-F]/.test(reading.digest) && !row.anyDigestCase) hints.push(UPPER_CASE_HINT)
   return hints
@@ -62,7 +62,7 @@ function otherFormats(configured: Format | undefined): Format[] {
 function bestMatch(target: Target, configured: Format | undefined, search: Search): Match | undefined {
   const readings = readingsOf(target)
   let best: Match | undefined
-  const consider = (format: Format, first: (reading: Reading) => Hint[]) => {
+  const consider = (format: Format, first: (reading: Reading) => MarkedHint[]) => {
     for (const reading of readings.filter((each) => fits(format, each))) {
       const own = format === configured
       const known = [...first(reading), ...visibleHints(format, reading, own)]
@@ -77,9 +77,9 @@ function bestMatch(target: Target, configured: Format | undefined, search: Searc
     consider(format, ({ timeFormat }) => {
       const setting =
         timeFormat !== format.timeFormat && format.row.times.includes(timeFormat)
-          ? ` with timeFormat ${timeFormat}`
+          ? phrase` with ${named('timeFormat')} ${timeFormat}`
           : ''
-      return [otherSchemeHint(format.row.name + setting)]
+      return [otherSchemeHint([format.row.name, setting])]
     })
   }
   return best
@@ -89,7 +89,7 @@ export function searchTimestamps(
   target: Target,
   options: Readonly<Record<string, unknown>> | undefined,
   search: Search,
-): Finding | undefined {
+): Diagnosis | undefined {
   const row = TIMESTAMP_ROWS.find(({ name }) => name === options?.scheme)
   const format = row && options && compileFormat(row, options, ignoreWarning)
   const match = bestMatch(target, format, search)

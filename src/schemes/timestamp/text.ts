@@ -1,5 +1,5 @@
 // The text that is hashed.
-import { ConfigError, type Warn } from '../../core/errors.js'
+import { ConfigError, named, phrase, type Warn } from '../../core/errors.js'
 import { checkComplete, type Part, parseTemplate, type Variables } from '../kit/template.js'
 
 /** `name` is the path's last segment, and `arg:uid` the value of the query parameter `uid`. */
@@ -30,7 +30,11 @@ export function readTemplate(
   const template = parseTemplate(text, VARIABLES)
   if (template.includes('name') && !template.includes('path') && !allowPartial) {
     const risk = 'so one link opens the files of that name in every folder'
-    throw new ConfigError('template', `has $spec_name without $uri, ${risk}; add $uri, or set allowPartialTemplate`)
+    throw new ConfigError(
+      'template',
+      phrase`has $spec_name without $uri, ${risk}; add $uri, or set ${named('allowPartialTemplate')}`,
+      'suspect',
+    )
   }
   checkComplete(template, allowPartial, warn)
   const own = argsOf(template).find((name) => tokenParams.includes(name))

@@ -1,13 +1,13 @@
 import { percentEncode } from '../../../core/encode.js'
-import { findingText, warnTo } from '../../../core/errors.js'
+import { type Finding, findingText, warnTo } from '../../../core/errors.js'
 import { percentDecode } from '../../../core/target.js'
 import type { RequestDetails } from '../../../core/types.js'
 import { identifyPasted } from '../../../explain/identify-pasted.js'
 import { partsOf, type UrlPart } from '../../../explain/parts.js'
 import { investigatePasted } from '../../../explain/pasted.js'
-import { rowsOf } from '../../../explain/rows.js'
+import { type Row, rowsOf } from '../../../explain/rows.js'
 import type { Explanation } from '../../../explain/types.js'
-import { timeText } from '../../../explain/words.js'
+import { type MarkedHint, renderHint } from '../../../schemes/kit/mistakes.js'
 import type { Explained, Identified, Life } from '../page/api.js'
 import type { Form } from './form.js'
 
@@ -22,13 +22,13 @@ function decodedPathOf(parts: readonly UrlPart[]): string | null {
   return decoded === path ? null : decoded
 }
 
-function timesOf(rows: Explained['rows'], { time, now }: Explanation): Explained['times'] {
-  const known = [time?.written, time?.notBefore, time?.expiresAt, now].filter((seconds) => typeof seconds === 'number')
-  const shown = known.filter((seconds) => timeText(seconds).endsWith('UTC'))
-  return Object.fromEntries(
-    rows.flatMap(([label, value]) => shown.filter((at) => value.startsWith(timeText(at))).map((at) => [label, at])),
-  )
+/** A token may hold a time that no Date can, and the page has no local time to show for that. */
+function timesOf(rows: readonly Row[]): Explained['times'] {
+  const dated = rows.filter(([, , seconds]) => seconds != null && !Number.isNaN(new Date(seconds * 1000).getTime()))
+  return Object.fromEntries(dated.map(([label, , seconds]) => [label, seconds as number]))
 }
+
+const forPage = (hint: MarkedHint) => ({ ...renderHint(hint), text: hint.text })
 
 function lifeOf({ time, now }: Explanation): Life | null {
   if (!time) return null
@@ -38,22 +38,23 @@ function lifeOf({ time, now }: Explanation): Life | null {
 
 export function explainForm(form: Form): Explained {
   const request = requestOf(form)
-  const warnings = new Set<string>()
-  const warn = warnTo((finding) => warnings.add(findingText(finding)))
-  const { explanation, engine, url, note } = investigatePasted(request, form.options, warn)
-  const { verdict, summary, hints } = explanation
+  const warnings = new Map<string, Finding>()
+  const warn = warnTo((finding) => warnings.set(findingText(finding), finding))
+  const { explanation, hints, engine, url, note } = investigatePasted(request, form.options, warn)
+  const { verdict, summary } = explanation
   const parts = partsOf({ ...request, url }, engine, explanation)
   const rows = rowsOf(explanation)
   return {
     outcome: verdict.ok ? 'accepted' : verdict.reason,
     summary,
-    hints,
+    hints: hints.map(forPage),
     note: note ?? null,
-    warnings: [...warnings],
+    warnings: [...warnings.keys()],
+    findings: [...warnings.values()],
     parts,
     decodedPath: decodedPathOf(parts),
-    rows,
-    times: timesOf(rows, explanation),
+    rows: rows.map(([label, value]) => [label, value]),
+    times: timesOf(rows),
     life: lifeOf(explanation),
   }
 }
@@ -61,5 +62,5 @@ export function explainForm(form: Form): Explained {
 /** For a visitor who has given no key yet. */
 export function identifyForm(form: Form): Identified {
   const { candidates, hints } = identifyPasted(requestOf(form), { keys: [] } as never)
-  return { candidates: candidates.map(({ scheme, options }) => ({ scheme, options })), hints }
+  return { candidates: candidates.map(({ scheme, options }) => ({ scheme, options })), hints: hints.map(forPage) }
 }

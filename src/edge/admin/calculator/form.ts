@@ -53,7 +53,7 @@ export function readSource(edge: Edge | undefined, body: unknown) {
 export function readForm(edge: Edge | undefined, body: unknown) {
   const { form, site, options } = readSource(edge, body)
   const url = checkText('url', form.url)
-  if (url === undefined) throw new ConfigError('url', 'is needed')
+  if (url === undefined) throw new ConfigError('url', 'is needed', 'missing')
   return {
     site,
     options,

@@ -1,5 +1,15 @@
 // What the calculator's server sends to its page.
 
+/** Text in which the names of options are marked, as in the core. */
+export type Phrase = string | { readonly option: string } | readonly Phrase[]
+
+/** What is wrong with an option. A 400 has one beside its `error`. */
+export interface Finding {
+  readonly code: string
+  readonly path: readonly (string | number)[]
+  readonly text: Phrase
+}
+
 /** An option as its preset declares it. */
 export interface Field {
   readonly name: string
@@ -53,11 +63,13 @@ export interface Explained {
   /** `accepted`, or the reason for the refusal. */
   readonly outcome: string
   readonly summary: string
-  readonly hints: readonly { readonly code: string; readonly message: string }[]
+  readonly hints: readonly { readonly code: string; readonly message: string; readonly text: Phrase }[]
   /** How the link was read, if not as it was typed. */
   readonly note: string | null
   /** Options that work, but are probably not what was meant. */
   readonly warnings: readonly string[]
+  /** The same warnings as data. */
+  readonly findings: readonly Finding[]
   readonly parts: readonly { readonly text: string; readonly role: string }[]
   /** The path without its escapes, if it has any. */
   readonly decodedPath: string | null

@@ -1,4 +1,8 @@
 // Everything that comes from the user or the server is written with textContent or as a text node, never as markup.
+import type { Finding } from './api.js'
+
+/** An error that may be about one field. */
+export type FormError = Error & { readonly finding?: Finding }
 
 export const byId = <T extends HTMLElement = HTMLInputElement>(id: string) => document.getElementById(id) as T
 
@@ -25,12 +29,12 @@ export async function call<T>(name: string, form?: object): Promise<T> {
     throw new Error('The calculator’s server does not answer. Is edgeseal still running?')
   })
   const answer = await response.json()
-  if (!response.ok) throw new Error(answer.error)
+  if (!response.ok) throw Object.assign(new Error(answer.error), { finding: answer.finding })
   return answer
 }
 
 /** Returns a function that shows what an action brings, unless a later one has started meanwhile. */
-export function latestOnly<T>(show: (result: T) => void, fail: (message: string) => void) {
+export function latestOnly<T>(show: (result: T) => void, fail: (error: FormError) => void) {
   let latest = 0
   return async (action: () => Promise<T>): Promise<void> => {
     const turn = ++latest
@@ -38,7 +42,7 @@ export function latestOnly<T>(show: (result: T) => void, fail: (message: string)
       const result = await action()
       if (turn === latest) show(result)
     } catch (error) {
-      if (turn === latest) fail((error as Error).message)
+      if (turn === latest) fail(error as Error)
     }
   }
 }

@@ -1,5 +1,5 @@
 // Form fields for the options that a preset declares.
-import type { Field } from './api.js'
+import type { Field, Finding, Phrase } from './api.js'
 import { make } from './dom.js'
 
 type Control = HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement
@@ -85,23 +85,28 @@ export class Fields {
   }
 }
 
-const controlNamed = (name: string) => `[name="${CSS.escape(name)}"]`
-
-/** A hint says which option to set, and the page knows that option by its label. */
-export function withLabels(hint: string): string {
-  return hint.replace(/(?<=\bset )\w+/g, (name) => {
-    const label = document.querySelector<Control>(`#own:not([hidden]) ${controlNamed(name)}`)?.labels?.[0]?.textContent
-    return label ? `“${label}”` : name
-  })
+/** Both forms have a URL and an address, so a field is looked up first in the one that was sent. */
+function controlNamed(name: string, form?: HTMLFormElement): Control | null {
+  const selector = `[name="${CSS.escape(name)}"]`
+  return form?.querySelector<Control>(selector) ?? document.querySelector<Control>(`#own:not([hidden]) ${selector}`)
 }
 
-/** Puts the label of the field for the option that a message starts with, and gives that field. */
-export function locate(message: string, form?: HTMLFormElement): { text: string; control?: Control } {
-  const [, option = '', problem] = /^([\w.[\]]+): (.*)$/s.exec(message) ?? []
-  const name = option.replace(/^keys\[\d+\]/, 'keys')
-  const selector = controlNamed(name)
-  const control =
-    form?.querySelector<Control>(selector) ?? document.querySelector<Control>(`#own:not([hidden]) ${selector}`)
+/** The page knows an option by the label of its field. */
+export function withLabels(text: Phrase, form?: HTMLFormElement): string {
+  if (typeof text === 'string') return text
+  if (!('option' in text)) return text.map((part) => withLabels(part, form)).join('')
+  const label = controlNamed(text.option, form)?.labels?.[0]?.textContent
+  return label ? `“${label}”` : text.option
+}
+
+/** The words for an error or a warning, which start with the label of its field, and that field. */
+export function locate(
+  message: string,
+  finding?: Finding,
+  form?: HTMLFormElement,
+): { text: string; control?: Control } {
+  // One field holds the keys, so a key's place in their list is left out.
+  const control = finding && controlNamed(finding.path.filter((step) => typeof step === 'string').join('.'), form)
   const label = control?.labels?.[0]?.textContent
-  return control && label ? { text: `${label}: ${problem}`, control } : { text: message }
+  return control && label ? { text: `${label}: ${withLabels(finding.text, form)}`, control } : { text: message }
 }

@@ -1,5 +1,5 @@
 import type { Explained, Fetched, Identified } from './api.js'
-import { byId, make, say } from './dom.js'
+import { byId, type FormError, make, say } from './dom.js'
 import { locate, withLabels } from './fields.js'
 import { chooseScheme } from './source.js'
 import { localText, showTimeline } from './timeline.js'
@@ -35,11 +35,13 @@ function showExplanation(explained: Explained): void {
 }
 
 function showNotes(notes: Partial<Explained> | undefined): void {
-  const { hints = [], warnings = [], note } = notes ?? {}
+  const { hints = [], warnings = [], findings = [], note } = notes ?? {}
   byId('hints').replaceChildren(
-    ...hints.map(({ code, message }) => make('li', {}, make('code', {}, code), withLabels(message))),
+    ...hints.map(({ code, text }) => make('li', {}, make('code', {}, code), withLabels(text))),
   )
-  byId('warnings').replaceChildren(...warnings.map((warning) => make('li', {}, locate(warning).text)))
+  byId('warnings').replaceChildren(
+    ...warnings.map((warning, index) => make('li', {}, locate(warning, findings[index]).text)),
+  )
   say('reading', note)
 }
 
@@ -77,8 +79,8 @@ export function show({ explained, identified, fetched, error }: Result): void {
 }
 
 /** Names the field at fault by its label, and marks it. */
-export function showError(message: string, form?: HTMLFormElement): void {
-  const { text, control } = locate(message, form)
+export function showError({ message, finding }: FormError, form?: HTMLFormElement): void {
+  const { text, control } = locate(message, finding, form)
   show({ error: text })
   control?.setAttribute('aria-invalid', 'true')
   control?.closest('details')?.setAttribute('open', '')

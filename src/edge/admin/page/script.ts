@@ -6,9 +6,9 @@ import { lacksKey, loadSources, signOptions, sourceForm } from './source.js'
 const signForm = byId<HTMLFormElement>('sign')
 const checkForm = byId<HTMLFormElement>('check')
 
-/** Both forms have a URL and an address, so an error is looked up in the one that was sent. */
+/** The form whose answer is awaited, and whose field an error marks. */
 let sent = checkForm
-const run = latestOnly<Result>(show, (message) => showError(message, sent))
+const run = latestOnly<Result>(show, (error) => showError(error, sent))
 
 async function check(fetchToo: boolean): Promise<Result> {
   sent = checkForm
@@ -21,7 +21,10 @@ async function check(fetchToo: boolean): Promise<Result> {
 
 async function sign(): Promise<Result> {
   sent = signForm
-  if (lacksKey()) throw new Error('keys: is needed to sign; enter the key from your CDN’s console')
+  if (lacksKey()) {
+    const text = 'is needed to sign; enter the key from your CDN’s console'
+    throw Object.assign(new Error(text), { finding: { code: 'missing', path: ['keys'], text } })
+  }
   const seconds = entered('expires-in')
   const form = { ...sourceForm(), url: entered('url'), expiresIn: seconds && Number(seconds) }
   const {
@@ -59,4 +62,4 @@ copies('copy-link', 'link')
 copies('copy-code', 'code')
 copies('copy-yaml', 'yaml')
 
-await loadSources().catch((error: Error) => showError(error.message))
+await loadSources().catch(showError)

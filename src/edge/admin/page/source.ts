@@ -35,7 +35,7 @@ const describing = latestOnly<Described>(
     byId('signing').hidden = described.signOptions.length === 0
     byId('expires-in').placeholder = String(described.lifetime ?? 'no limit')
   },
-  (message) => showSnippets('', '', locate(message).text),
+  ({ message, finding }) => showSnippets('', '', locate(message, finding).text),
 )
 
 const describe = () => describing(() => call('describe', sourceForm()))
