@@ -9,9 +9,9 @@ import { OriginClient } from './origin/client.js'
 import { createPurger, type PurgeRequest } from './purge.js'
 import { AccessLog } from './server/access-log.js'
 import { createServer } from './server/index.js'
-import { createLogger } from './server/logger.js'
 import { Metrics, type MetricsSnapshot } from './server/metrics.js'
-import { compileServer, type EdgeInput } from './sites/config.js'
+import { loggerFor } from './server/user-logger.js'
+import { compileReload, compileServer, type EdgeInput } from './sites/config.js'
 import { Sites } from './sites/index.js'
 import { admit } from './viewer/admit.js'
 import { authorise } from './viewer/auth-only.js'
@@ -49,7 +49,7 @@ export interface Edge extends FastifyInstance {
 export function createEdge(config: EdgeInput): Edge {
   const settings = compileServer(config)
   let sites = new Sites(config)
-  const logger = config.logger ?? createLogger({ level: settings.logLevel })
+  const logger = loggerFor(settings)
   const metrics = new Metrics()
   const accessLog = new AccessLog(metrics, logger)
   const origin = new OriginClient(
@@ -102,7 +102,7 @@ export function createEdge(config: EdgeInput): Edge {
 
   return Object.assign(app, {
     reload(next: EdgeInput) {
-      const { tls } = compileServer(next)
+      const { tls } = compileReload(settings, next)
       sites = new Sites({ ...next, authOnly: settings.authOnly })
       if (tls && settings.tls) (app.server as HttpsServer).setSecureContext(tls)
     },

@@ -90,6 +90,16 @@ export function needingRestart(running: Given, next: Given): string[] {
   return changed.map(([name]) => name)
 }
 
+/** Checks the server's options as at a start, and warns of each that `next` gives and a reload cannot change. */
+export function compileReload(running: ServerSettings, next: EdgeInput, warn = sharedWarn): ServerSettings {
+  const settings = compileServer(next, warn)
+  for (const name of needingRestart(running.checked, settings.checked)) {
+    if (Reflect.get(next, name) !== undefined)
+      warn(name, 'only a restart changes it, so it stays as it was', 'conflict')
+  }
+  return settings
+}
+
 export const FIXED_OPTIONS = Object.entries(rowsAt('server')).flatMap(([name, row]) =>
   row.restart === true ? name : [],
 )

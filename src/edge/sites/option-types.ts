@@ -8,7 +8,7 @@ import { checkCommaList, checkFlag, checkInteger, checkText } from '../../core/c
 import { ConfigError, type Warn } from '../../core/errors.js'
 import { slipIn } from '../../core/key-slips.js'
 import { isBareHost } from '../../core/target.js'
-import { parseRedisUrl } from '../cache/stores/redis/url.js'
+import { parseRedisUrl } from '../../redis/url.js'
 import { CONDITIONS } from '../http/headers.js'
 
 /** Flags and config files give only text. This says what to make of it, and a nested option says so for each member. */
