@@ -32,17 +32,34 @@ export interface Topology {
 export const refusalOf = (error: unknown): string | undefined =>
   'code' in (error as Error) ? undefined : /^[A-Z]{3,}\b/.exec((error as Error).message)?.[0]
 
+/** Why a connection failed, in words that are fit for a log. */
+export function describeFault(error: NodeJS.ErrnoException): string {
+  if (error.code === 'ERR_SSL_TLSV13_ALERT_CERTIFICATE_REQUIRED') {
+    return 'it asks for a client certificate, and edgeseal sends none; set tls-auth-clients to optional or no'
+  }
+  // A server that does not know AUTH repeats its arguments.
+  return error.code || error.message.replace(/, with args beginning with.*/s, '')
+}
+
 function split(address: string): { host: string; port: number } {
   const colon = address.lastIndexOf(':')
   return { host: address.slice(0, colon), port: Number(address.slice(colon + 1)) }
 }
 
-function endpoint(target: Target, address: string) {
+/**
+ * How the library spells the host of a node that does not name itself: one that knows no address of its own yet, one
+ * with `cluster-preferred-endpoint-type unknown-endpoint`, and one that is to announce a host name and has none.
+ */
+const UNNAMED = ['', 'null', '?']
+
+/** An unnamed node is on the host through which its cluster was reached. */
+function endpoint(target: Target, seed: string, address = seed) {
   const given = split(target.address).host
-  const { host, port } = split(address)
+  const hosts = [split(address).host, split(seed).host]
+  const host = hosts.find((name) => !UNNAMED.includes(name)) ?? given
   // Node sends no SNI unless told to. Nodes that announce a bare address are held to the name in the URL.
-  const servername = target.tls ? [host, given].find((name) => name !== '' && !isIP(name)) : undefined
-  return { host: host || given, port, servername }
+  const servername = target.tls ? [host, given].find((name) => !isIP(name)) : undefined
+  return { host, port: split(address).port, servername }
 }
 
 /**
@@ -91,7 +108,7 @@ export async function createRedisClient(
     minimizeConnections: true,
     nodeAddressMap(address) {
       if (unreachable.includes(address)) throw new Error(`node ${address} is unreachable`)
-      return endpoint(target, address)
+      return endpoint(target, seed, address)
     },
   })
   let cause: Error | undefined

@@ -84,7 +84,8 @@ it('keeps two entries of one scheme apart, also across a reload', async () => {
   const { app, base, pulls, origin } = await chain(
     async (req, res) => {
       await held.opened
-      sendFile(req, res, bytesOf(2000))
+      // The first answer stops after one slice, so that the second takes a pull of its own.
+      sendFile(pulls.length === 1 ? { headers: { range: 'bytes=0-1023' } } : req, res, bytesOf(2000))
     },
     config([QUERY, second]),
   )

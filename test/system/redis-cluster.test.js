@@ -175,3 +175,10 @@ it('reaches every node with TLS and the login, from workers', async () => {
   expect(await stored()).toEqual([0, 0, 0])
   for (const { run } of nodes) expect(await run('ACL', 'LOG')).toEqual([])
 })
+
+it.each(['unknown-endpoint', 'hostname'])('finds nodes without a name on the host in its URL (%s)', async (type) => {
+  const all = await cluster({ args: ['--cluster-preferred-endpoint-type', type] })
+  expect(all.edges.map(isConnected)).toEqual([true, true])
+  await all.untilSharing(...all.edges)
+  await expectPurgeToReach(all, all.edges[0], all.edges)
+})

@@ -51,6 +51,18 @@ describe('a fail-over', () => {
   })
 })
 
+it('says what to do about a Redis that asks for a client certificate, and connects once that is done', async () => {
+  const tls = certificate('localhost')
+  const { origin, url, run } = await fleet({ node: await redisNode({ tls }) })
+  await run('CONFIG', 'SET', 'tls-auth-clients', 'yes')
+  const env = { NODE_EXTRA_CA_CERTS: join(folder(tls), 'cert') }
+  const edge = await serve([...FLAGS, '--origin', origin.url, '--redis', url], { env })
+  await edge.until(/asks for a client certificate.*tls-auth-clients/)
+  expect((await send(edge.base, typeA('/small'))).status).toBe(200)
+  await run('CONFIG', 'SET', 'tls-auth-clients', 'optional')
+  await edge.until(/connected to Redis/)
+})
+
 it('sends the host name of a rediss URL as SNI, and checks the certificate', async () => {
   const { port, origin, redis } = await fleet()
   const tls = certificate('localhost')

@@ -138,14 +138,18 @@ describe.each(Object.entries(ORIGINS))('an origin that %s', (_name, traits) => {
 
 it('pulls only the slices that a seek needs', async () => {
   const body = bytesOf(100 * SLICE)
-  const { get, pulls } = await chain((req, res) => sendFile(req, res, body), SMALL)
+  const ranges = []
+  const { get } = await chain(({ headers: { range } }, res) => {
+    ranges.push(range)
+    sendFile({ headers: { range: range === 'bytes=-10' ? `bytes=${body.length - 10}-` : range } }, res, body)
+  }, SMALL)
   const seek = (url, range) => get(url, { range })
   expect(cacheOf(await seek('/a', `bytes=${50 * SLICE + 5}-${51 * SLICE + 5}`))).toBe('MISS')
   expect(cacheOf(await seek('/a', `bytes=${51 * SLICE}-${51 * SLICE + 9}`))).toBe('HIT')
   await Promise.all([1, 2, 3].map(() => seek('/a', 'bytes=0-9')))
   await seek('/b', 'bytes=-10')
-  const slice = (index) => `bytes=${index * SLICE}-${(index + 1) * SLICE - 1}`
-  expect(pulls.map(({ headers }) => headers.range)).toEqual([slice(50), slice(51), slice(0), 'bytes=0-0', slice(99)])
+  const slices = (first, last = first) => `bytes=${first * SLICE}-${(last + 1) * SLICE - 1}`
+  expect(ranges).toEqual([slices(50, 51), slices(0), 'bytes=-10', slices(99)])
 })
 
 it('honours If-Range only for the current, strong validator', async () => {
@@ -185,6 +189,12 @@ it("passes the viewer's own range on for a private file", async () => {
   same(response.bytes, body.subarray(10, 5001))
 })
 
+/** An origin that sends one slice at most, whatever the range. */
+function sendSlice({ headers }, res, body) {
+  const start = Number(/\d+/.exec(headers.range))
+  sendFile({ headers: { range: `bytes=${start}-${start + SLICE - 1}` } }, res, body)
+}
+
 it('signs later pulls afresh once the link has expired and its key is retired', async () => {
   const body = bytesOf(4 * SLICE)
   let now = NOW
@@ -195,7 +205,7 @@ it('signs later pulls afresh once the link has expired and its key is retired', 
         now += 100
         options = { ...options, keys: 'newerKey22' }
         app.reload({ ...options, origin })
-        sendFile(req, res, body)
+        sendSlice(req, res, body)
       }),
     { ...SMALL, ...options },
   )
@@ -290,7 +300,7 @@ it.each(['cookie', 'header'])('signs later pulls afresh when the token travels i
     (req, res) =>
       guard(options)(req, res, () => {
         now += 2000
-        sendFile(req, res, body)
+        sendSlice(req, res, body)
       }),
     { ...SMALL, ...options },
   )

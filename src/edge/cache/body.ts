@@ -6,6 +6,8 @@ import { parseContentRange } from '../http/range.js'
 import { cachePolicyOf } from './freshness.js'
 import type { OriginResponse } from './request.js'
 
+const wrongLength = () => new GatewayError(502, 'The origin sent the wrong length')
+
 export interface Slice {
   readonly bytes: Buffer
   /** The body ended here, and was complete. */
@@ -42,7 +44,7 @@ export class Slicer {
       this.remaining -= bytes.length
       if (last ? this.remaining !== 0 : this.remaining <= 0) {
         await this.chunks.return?.()
-        throw new GatewayError(502, 'The origin sent the wrong length')
+        throw wrongLength()
       }
     }
     return { bytes, last }
@@ -87,6 +89,21 @@ export async function readSlice(
   const start = index * sliceSize
   if (range?.start !== start || range.end !== Math.min(start + sliceSize, range.size) - 1) return undefined
   return (await new Slicer(response.body, sliceSize, range.end - start + 1).next()).bytes
+}
+
+/** The bytes of a body from `start` up to `end`, which is not included. */
+export async function* bytesBetween(
+  body: AsyncIterable<Buffer>,
+  start: number,
+  end: number,
+): AsyncGenerator<Buffer, void> {
+  let offset = 0
+  for await (const chunk of body) {
+    if (offset + chunk.length > start) yield chunk.subarray(Math.max(start - offset, 0), end - offset)
+    offset += chunk.length
+    if (offset >= end) return
+  }
+  throw wrongLength()
 }
 
 // A live stream and a file without a length look alike until one of them ends.

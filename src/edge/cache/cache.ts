@@ -4,17 +4,18 @@ import { CONDITIONS } from '../http/headers.js'
 import { kindOfBody, Recorder } from './body.js'
 import { Locks, runAlone, UncacheableKeys } from './collapse.js'
 import { type Entry, isEntry, isFresh, isVariants, mayServeStale, variantKey } from './entry.js'
-import { Forwarder, passThrough } from './forward.js'
+import { causeInHeaders, Forwarder, passThrough } from './forward.js'
+import { isOriginError, mayServeWhileRevalidating, needsValidation, supersedesStored, varyOf } from './freshness.js'
+import { type BypassCause, bypassesCache, type CacheRequest, type OriginResponse, type PullSignal } from './request.js'
 import {
-  freshnessOf,
-  isOriginError,
-  mayServeWhileRevalidating,
-  needsValidation,
-  supersedesStored,
-  varyOf,
-} from './freshness.js'
-import { bypassesCache, type CacheRequest, type OriginResponse, type PullSignal } from './request.js'
-import { type CacheResponse, type Outcome, passed, type Selected, Slices, StoredResponse } from './response.js'
+  type CacheResponse,
+  type Outcome,
+  type PassedResponse,
+  passed,
+  type Selected,
+  Slices,
+  StoredResponse,
+} from './response.js'
 import { Store } from './store.js'
 import type { Tier } from './tiers/tier.js'
 import { type PendingWrite, type Stored, Writer } from './writer.js'
@@ -25,8 +26,9 @@ function staleIfError(stale: Stored | undefined, error: unknown): Selected {
   return { stored: stale, cacheStatus: 'HIT', originError: error }
 }
 
-const bypass = async (request: CacheRequest) =>
-  passed(await runAlone(request, (signal) => passThrough(request, signal)))
+async function bypass(request: CacheRequest, cause: BypassCause): Promise<PassedResponse> {
+  return passed(await runAlone(request, (signal) => passThrough(request, signal)), cause)
+}
 
 /** A shared HTTP cache that makes one pull for any number of simultaneous requests. */
 export class Cache {
@@ -56,7 +58,8 @@ export class Cache {
 
   /** Rejects with the pull's error if no stale entry may be served in its place. */
   async fetch(request: CacheRequest): Promise<CacheResponse> {
-    if (bypassesCache(request) || this.slices.lacking.has(request)) return bypass(request)
+    if (bypassesCache(request)) return bypass(request, 'authorization')
+    if (this.slices.lacking.has(request)) return bypass(request, 'report-mode')
     const outcome = await this.lookUp(request)
     return 'stored' in outcome ? new StoredResponse(request, outcome, this.slices, this.writer) : outcome
   }
@@ -78,7 +81,7 @@ export class Cache {
     const item = store.peek(key)
     const stored = isEntry(item) ? { key, entry: item } : undefined
     if (stored && isFresh(stored.entry)) return { stored, cacheStatus: 'HIT' }
-    if (request.readOnly) return bypass(request)
+    if (request.readOnly) return bypass(request, 'report-mode')
 
     const filling = this.writer.fillAt(key)
     if (filling && isFresh(filling.entry)) return { stored: filling, cacheStatus: 'MISS' }
@@ -88,9 +91,8 @@ export class Cache {
     }
 
     const orStale = (error: unknown) => staleIfError(stored, error)
-    if (puller.uncacheable.has(key)) {
-      return runAlone(request, (signal) => puller.relay(request, stored, signal)).catch(orStale)
-    }
+    const cause = puller.uncacheable.causeFor(key)
+    if (cause) return runAlone(request, (signal) => puller.relay(request, stored, cause, signal)).catch(orStale)
     if (!locks.has(key))
       return locks.hold(key, request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
     if (waits === 0) return runAlone(request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
@@ -130,11 +132,6 @@ interface Sizes {
   readonly sliceSize: number
 }
 
-function couldBeStored({ status, headers }: OriginResponse, request: CacheRequest): boolean {
-  const whole = status === 206 || status === 304 ? 200 : status
-  return freshnessOf(whole, headers, request.lifetimes) !== undefined && kindOfBody(headers) === 'file'
-}
-
 /** Asks the origin for what the store lacks, and brings the store up to date with the answer. */
 class Puller {
   readonly uncacheable = new UncacheableKeys()
@@ -155,14 +152,14 @@ class Puller {
     let goesOn = false
     try {
       const forwarder = new Forwarder(request, this.sliceSize, signal)
-      const forwarded = await forwarder.run(request.start, stale?.entry)
+      const forwarded = await forwarder.run(stale?.entry)
       if ('response' in forwarded) {
-        const { response } = forwarded
+        const { response, cause } = forwarded
         // A missing file is not marked: when it appears, all who wait for it should share one pull.
-        if (response.status < 400) this.uncacheable.add(this.store.keyFor(request))
+        if (response.status < 400) this.uncacheable.add(this.store.keyFor(request), cause)
         await this.notePassed(request, response, stale)
         goesOn = forwarded.kind === 'open-ended'
-        return passed(goesOn ? this.record(request, response, forwarder, write) : response)
+        return passed(goesOn ? this.record(request, response, forwarder, write) : response, cause)
       }
       this.uncacheable.delete(this.store.keyFor(request))
       const stored = await this.writer.write(request, write, forwarded)
@@ -174,15 +171,21 @@ class Puller {
   }
 
   /** For a key that is marked as uncacheable: the origin gets the client's own range and conditions. */
-  async relay(request: CacheRequest, stale: Stored | undefined, signal: PullSignal): Promise<Outcome> {
+  async relay(
+    request: CacheRequest,
+    stale: Stored | undefined,
+    markedCause: BypassCause,
+    signal: PullSignal,
+  ): Promise<Outcome> {
     const isPlain = request.method === 'GET' && CONDITIONS.every((name) => request.headers[name] === undefined)
     if (isPlain) return this.pull(request, stale, signal)
     const response = await passThrough(request, signal)
     const key = this.store.keyFor(request)
-    if (couldBeStored(response, request)) this.uncacheable.delete(key)
-    else if (response.status < 300) this.uncacheable.add(key)
+    const cause = causeInHeaders(response, request) ?? (kindOfBody(response.headers) === 'file' ? undefined : 'stream')
+    if (!cause) this.uncacheable.delete(key)
+    else if (response.status < 300) this.uncacheable.add(key, cause)
     await this.notePassed(request, response, stale)
-    return passed(response)
+    return passed(response, cause ?? markedCause)
   }
 
   /** Throws if the stale entry is to be served in place of the response. */

@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import { nowSeconds } from './entry.js'
-import type { CacheRequest, PullSignal } from './request.js'
+import type { BypassCause, CacheRequest, PullSignal } from './request.js'
 
 const NOTHING = () => {}
 
@@ -77,27 +77,29 @@ const idOf = (key: string): string => hash('sha256', key, 'base64url')
  * for one another. A mark never changes what is shared, so it is harmless to lose one.
  */
 export class UncacheableKeys {
-  private readonly markedAt = new LRUCache<string, number>({ max: MAX_MARKS })
+  private readonly marks = new LRUCache<string, { readonly at: number; readonly cause: BypassCause }>({
+    max: MAX_MARKS,
+  })
 
-  has(key: string): boolean {
-    if (this.markedAt.size === 0) return false
+  /** `undefined` for a key without a mark. */
+  causeFor(key: string): BypassCause | undefined {
+    if (this.marks.size === 0) return undefined
     const id = idOf(key)
-    const time = this.markedAt.get(id)
-    if (time === undefined) return false
-    if (Math.abs(nowSeconds() - time) < MARK_SECONDS) return true
-    this.markedAt.delete(id)
-    return false
+    const mark = this.marks.get(id)
+    if (!mark || Math.abs(nowSeconds() - mark.at) < MARK_SECONDS) return mark?.cause
+    this.marks.delete(id)
+    return undefined
   }
 
-  add(key: string): void {
-    this.markedAt.set(idOf(key), nowSeconds())
+  add(key: string, cause: BypassCause): void {
+    this.marks.set(idOf(key), { at: nowSeconds(), cause })
   }
 
   delete(key: string): void {
-    if (this.markedAt.size > 0) this.markedAt.delete(idOf(key))
+    if (this.marks.size > 0) this.marks.delete(idOf(key))
   }
 
   clear(): void {
-    if (this.markedAt.size > 0) this.markedAt.clear()
+    if (this.marks.size > 0) this.marks.clear()
   }
 }

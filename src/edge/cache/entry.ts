@@ -1,6 +1,6 @@
 // What the cache stores, and under which keys.
 import { hash, randomBytes } from 'node:crypto'
-import { normaliseEncodings } from '../http/coding.js'
+import { normaliseEncodings, normaliseLanguages } from '../http/coding.js'
 import { parseHttpDate } from '../http/date.js'
 import { encodingOf, type Headers, headerText, lengthOf, without } from '../http/headers.js'
 import type { CacheRequest } from './request.js'
@@ -93,7 +93,10 @@ export function variantKey(request: CacheRequest, vary: readonly string[]): stri
   }
   // The origin chose by what it was sent, which is not always what the client sent.
   const sent = request.forwardedHeaders?.() ?? headers
-  const values = vary.map((name) => [name, sent[name]])
+  const values = vary.map((name) => {
+    const value = sent[name]
+    return [name, name === 'accept-language' && value !== undefined ? normaliseLanguages(value) : value]
+  })
   // Hashed, since a value may be a credential.
   return `${key} ${hash('sha256', JSON.stringify(values), 'base64url')}`
 }

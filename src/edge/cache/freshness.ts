@@ -2,7 +2,7 @@
 import { parseHttpDate } from '../http/date.js'
 import { directivesOf, encodingOf, type Headers, headerItems, headerText, secondsOf } from '../http/headers.js'
 import { type Entry, type Freshness, isFresh, isInTime, nowSeconds } from './entry.js'
-import type { Lifetimes } from './request.js'
+import type { BypassCause, Lifetimes } from './request.js'
 
 /** What the origin asks of this cache. Times are seconds. */
 export interface CachePolicy {
@@ -110,8 +110,18 @@ export function cachePolicyOf(headers: Headers): CachePolicy {
   return policyFrom(directives, !forbidsStoring(directives), pragma ?? expiresLifetime(headers))
 }
 
-/** Stored only when the origin gives them a lifetime. Errors and refusals never are. */
-const STORED_ON_REQUEST = [203, 204, 301, 302, 307, 308, 404, 410]
+const KNOWN_STATUSES = [200, 203, 204, 300, 301, 302, 303, 307, 308, 404, 410]
+
+/**
+ * A status other than 200 is stored only with a lifetime from the origin. Errors and refusals never are, and neither
+ * are 206, 226 and 304, which make sense only beside the request that they answer.
+ */
+function isStorableStatus(status: number, headers: Headers, policy: CachePolicy): boolean {
+  if (status === 200) return true
+  if (policy.lifetime === undefined) return false
+  if (KNOWN_STATUSES.includes(status)) return true
+  return status < 400 && ![206, 226, 304].includes(status) && !directivesOf(headers).has('must-understand')
+}
 
 /** The request headers that pick a variant. A compressed body depends on Accept-Encoding even if the origin omits that. */
 export function varyOf(headers: Headers): string[] {
@@ -120,8 +130,24 @@ export function varyOf(headers: Headers): string[] {
   return names.length < 2 ? names : [...new Set(names)].sort()
 }
 
-export function isShareable(headers: Headers, policy: CachePolicy = cachePolicyOf(headers)): boolean {
-  return policy.mayStore && !('set-cookie' in headers) && !headerItems(headers.vary).includes('*')
+function whyUnshareable(headers: Headers, policy: CachePolicy): BypassCause | undefined {
+  if (!policy.mayStore) {
+    const said = ['cache-control', 'cdn-cache-control', 'surrogate-control'].map((name) => headerText(headers[name]))
+    return /private/i.test(said.join()) ? 'private' : 'no-store'
+  }
+  if ('set-cookie' in headers) return 'set-cookie'
+  return headerItems(headers.vary).includes('*') ? 'vary' : undefined
+}
+
+export const isShareable = (headers: Headers, policy = cachePolicyOf(headers)): boolean =>
+  whyUnshareable(headers, policy) === undefined
+
+/** For a response to which `freshnessOf` gives no lifetime. */
+export function whyNotStored(status: number, headers: Headers): BypassCause {
+  const policy = cachePolicyOf(headers)
+  return (
+    whyUnshareable(headers, policy) ?? (isStorableStatus(status, headers, policy) ? 'expired-on-arrival' : 'status')
+  )
 }
 
 /** The age of a response that has just arrived (RFC 9111, section 4.2.3). */
@@ -144,8 +170,7 @@ export function freshnessOf(
   requestTime = nowSeconds(),
 ): Freshness | undefined {
   const policy = cachePolicyOf(headers)
-  if (!isShareable(headers, policy)) return undefined
-  if (status !== 200 && (policy.lifetime === undefined || !STORED_ON_REQUEST.includes(status))) return undefined
+  if (!isShareable(headers, policy) || !isStorableStatus(status, headers, policy)) return undefined
 
   const now = nowSeconds()
   const forced = status === 200 ? ttl.forceTtl : undefined

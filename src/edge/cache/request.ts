@@ -67,6 +67,20 @@ export interface CacheRequest {
   forwardedHeaders?(): Headers
 }
 
+/** Why a response is for one request alone. docs/edge.md explains each. */
+export type BypassCause =
+  | 'authorization'
+  | 'report-mode'
+  | 'private'
+  | 'no-store'
+  | 'set-cookie'
+  | 'vary'
+  | 'token-echo'
+  | 'status'
+  | 'expired-on-arrival'
+  | 'stream'
+  | 'too-large'
+
 /** A response to credentials is neither taken from the cache nor stored (RFC 9111, section 3.5). */
 export function bypassesCache(request: CacheRequest): boolean {
   const { headers } = request

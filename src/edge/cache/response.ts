@@ -2,23 +2,30 @@
 import { createHash, type Hash } from 'node:crypto'
 import { GatewayError } from '../http/gateway-error.js'
 import { lengthOf } from '../http/headers.js'
-import { parseContentRange, sliceRange } from '../http/range.js'
+import { formatRange, parseContentRange } from '../http/range.js'
 import { bodyEchoesSecret, readSlice } from './body.js'
 import { Locks, runAlone, WaiterCount } from './collapse.js'
 import { type Entry, isSameRepresentation, keepSeconds, sameEncodingAs, sliceKey } from './entry.js'
 import { isShareable, supersedesStored } from './freshness.js'
-import type { CacheRequest, OriginResponse, PullSignal } from './request.js'
+import type { BypassCause, CacheRequest, OriginResponse, PullSignal } from './request.js'
 import type { Store } from './store.js'
 import type { Fill, Stored, Writer } from './writer.js'
+
+export type { BypassCause }
 
 export type CacheStatus = 'HIT' | 'MISS' | 'BYPASS'
 
 /** The origin's response, for this request alone. The caller reads or discards it. */
 export interface PassedResponse extends OriginResponse {
   readonly cacheStatus: 'BYPASS'
+  readonly bypassCause: BypassCause
 }
 
-export const passed = (response: OriginResponse): PassedResponse => ({ ...response, cacheStatus: 'BYPASS' })
+export const passed = (response: OriginResponse, bypassCause: BypassCause): PassedResponse => ({
+  ...response,
+  cacheStatus: 'BYPASS',
+  bypassCause,
+})
 
 export type CacheResponse = StoredResponse | PassedResponse
 
@@ -143,7 +150,7 @@ export class Slices {
     index: number,
     signal: PullSignal,
   ): Promise<Buffer | undefined> {
-    const range = sliceRange(index, entry.sliceSize)
+    const range = formatRange({ start: index * entry.sliceSize, end: (index + 1) * entry.sliceSize - 1 })
     const response = await request.pull({ headers: { ...sameEncodingAs(entry), range }, followUp: true, signal })
     try {
       const { status, headers } = response

@@ -88,7 +88,7 @@ export class Writer {
       return { key, entry }
     }
 
-    const fill = new Fill(entry, rest.slicer, slice.bytes, {
+    const fill = new Fill(entry, rest.slicer, slice, {
       limit: this.fillLimit,
       keep,
       finish: async (usable) => {
@@ -127,16 +127,18 @@ export class Fill {
   private readonly owner: FillOwner
   private readonly idle: NodeJS.Timeout
   private latest: Buffer
-  private count = 1
+  /** The index of the slice that the response brings next. */
+  private next: number
   private readers = 0
   private open = true
   private reading: Promise<void> | undefined
   private failure: unknown
 
-  constructor(entry: Entry, slicer: Slicer, first: Buffer, owner: FillOwner) {
+  constructor(entry: Entry, slicer: Slicer, first: { index: number; bytes: Buffer }, owner: FillOwner) {
     this.entry = entry
     this.slicer = slicer
-    this.latest = first
+    this.latest = first.bytes
+    this.next = first.index + 1
     this.owner = owner
     this.idle = setTimeout(() => this.review(true), IDLE_MS).unref()
   }
@@ -154,16 +156,16 @@ export class Fill {
 
   /** `undefined` if the response is past this slice, or so far before it that a range request is better. */
   async slice(index: number): Promise<Buffer | undefined> {
-    if (this.entry.ranged && index > this.count) return undefined
-    while (this.open && this.count <= index) await this.advance()
-    if (this.failure && this.count <= index) throw this.failure
-    return index === this.count - 1 ? this.latest : undefined
+    if (this.entry.ranged && index > this.next) return undefined
+    while (this.open && this.next <= index) await this.advance()
+    if (this.failure && this.next <= index) throw this.failure
+    return index === this.next - 1 ? this.latest : undefined
   }
 
   /** Reads to the end, if that is within the limit. */
   async complete(): Promise<void> {
     const { entry, owner } = this
-    while (this.open && (entry.size ?? this.count * entry.sliceSize) <= owner.limit) await this.advance()
+    while (this.open && (entry.size ?? this.next * entry.sliceSize) <= owner.limit) await this.advance()
   }
 
   private advance(): Promise<void> {
@@ -177,10 +179,10 @@ export class Fill {
   private async read(): Promise<void> {
     try {
       const { bytes, last } = await this.slicer.next()
-      await this.owner.keep(this.count, bytes)
-      if (last) this.entry.size = this.count * this.entry.sliceSize + bytes.length
+      await this.owner.keep(this.next, bytes)
+      if (last) this.entry.size ??= this.next * this.entry.sliceSize + bytes.length
       this.latest = bytes
-      this.count++
+      this.next++
       if (last) await this.close(true)
     } catch (error) {
       if (this.open) this.failure = error

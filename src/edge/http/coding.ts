@@ -24,6 +24,20 @@ export async function decompress(
   )
 }
 
+/**
+ * `Accept-Language` as browsers write it: `en-US,en;q=0.9`. Neither its case nor the spaces between its items mean
+ * anything, so all such spellings share an entry.
+ */
+export function normaliseLanguages(header: Headers[string]): string {
+  const items = headerItems(header).map((item) =>
+    item
+      .split(';')
+      .map((part) => part.trim())
+      .join(';'),
+  )
+  return items.join().replace(/-[a-z]{2}(?![a-z\d])|-[a-z](?=[a-z]{3}(?![a-z\d]))/g, (start) => start.toUpperCase())
+}
+
 /** One of four values, so that `gzip, br` and `br, gzip` share an entry. */
 export function normaliseEncodings(header: Headers[string] | undefined): string {
   if (header === undefined) return 'identity'

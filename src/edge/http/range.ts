@@ -25,8 +25,10 @@ export function resolveRange(range: RangeRequest, size: number): ByteRange | und
   return start <= end ? { start, end } : undefined
 }
 
-export const sliceRange = (index: number, sliceSize: number): string =>
-  `bytes=${index * sliceSize}-${(index + 1) * sliceSize - 1}`
+export function formatRange(range: RangeRequest): string {
+  if ('suffix' in range) return `bytes=-${range.suffix}`
+  return `bytes=${range.start}-${Number.isFinite(range.end) ? range.end : ''}`
+}
 
 export function parseContentRange(header: Headers[string] | undefined): (ByteRange & { size: number }) | undefined {
   const match = /^bytes (\d{1,15})-(\d{1,15})\/(\d{1,15})$/i.exec(headerText(header))

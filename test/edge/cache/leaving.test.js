@@ -19,7 +19,8 @@ const stallAfter = (length, traits) => (req, res) => {
   res.end = (bytes) => res.write(bytes.subarray(0, length))
   sendFile(req, res, BODY, traits)
 }
-const firstSliceOnly = (req, res) => req.headers.range.startsWith('bytes=0-') && sendFile(req, res, BODY)
+const firstSliceOnly = ({ headers }, res) =>
+  headers.range === 'bytes=0-' && sendFile({ headers: { range: 'bytes=0-1023' } }, res, BODY)
 
 it.each([
   ['before its headers', hang, undefined, 20],

@@ -104,6 +104,54 @@ describe('the cache without a server', () => {
     expect(await get({ lang: 'de' }, { forwardedHeaders: () => ({ lang: 'fr' }) })).toBe('HIT fr')
   })
 
+  it('takes spellings of Accept-Language that mean the same for one', async () => {
+    const { get } = setUp((_sent, headers) => ({
+      headers: { vary: 'Accept-Language' },
+      body: headers['accept-language'],
+    }))
+    const ask = (languages) => get({ 'accept-language': languages })
+    await ask('en-US,de;q=0.5')
+    for (const same of ['EN-us, DE;Q=0.5', 'en-us ,, de ; q=0.5']) expect(await ask(same)).toBe('HIT en-US,de;q=0.5')
+    for (const other of ['de;q=0.5,en-US', 'en-US,de;q=0.6', 'en-US,d e;q=0.5'])
+      expect(await ask(other)).toMatch(/^MISS/)
+  })
+
+  it.each([
+    ...[201, 299, 300, 303, 399].map((status) => [status, 'max-age=60', 'HIT']),
+    ...[206, 226, 304, 400, 403, 499, 503].map((status) => [status, 'max-age=60', 'BYPASS']),
+    [303, 'public', 'BYPASS'],
+    [303, 'max-age=60, must-understand', 'HIT'],
+    [299, 'max-age=60, must-understand', 'BYPASS'],
+  ])('answers a second request for a %i with %s as a %s', async (status, control, expected) => {
+    const { get } = setUp(() => ({ status, headers: { 'cache-control': control }, body: 'a' }))
+    await get()
+    expect(await get()).toBe(`${expected} a`)
+  })
+
+  it.each([
+    ['authorization', {}, { authorization: 'me' }],
+    ['report-mode', {}, {}, { readOnly: true }],
+    ['private', { headers: { 'cache-control': 'private' } }],
+    ['private', { headers: { 'cdn-cache-control': 'private' } }],
+    ['no-store', { headers: { 'cache-control': 'no-store' } }],
+    ['no-store', { headers: { 'x-accel-expires': '0' } }],
+    ['set-cookie', { headers: { 'set-cookie': 'a=1' } }],
+    ['vary', { headers: { vary: '*' } }],
+    ['token-echo', { headers: { link: '</s3>' }, secret: 's3' }],
+    ['token-echo', { headers: { etag: '"1"' }, body: 's3', secret: 's3' }],
+    ['status', { status: 404 }],
+    ['expired-on-arrival', { headers: { 'cache-control': 'max-age=0' } }],
+    ['stream', { headers: { 'content-type': 'video/x-flv' } }],
+    ['too-large', { status: 404, headers: { 'cache-control': 'max-age=60' }, body: 'not found' }],
+  ])('names %s as the cause of a bypass for %j', async (cause, response, headers = {}, rest = {}) => {
+    const { cache, request } = setUp(() => response)
+    // The second request finds the key marked, and is relayed without a look at the body.
+    for (const more of [{}, { range: 'bytes=0-' }]) {
+      const { cacheStatus, bypassCause } = await cache.fetch(request({ ...headers, ...more }, rest))
+      expect([cacheStatus, bypassCause]).toEqual(['BYPASS', cause])
+    }
+  })
+
   it('revalidates a stale entry, and a 304 freshens it', async () => {
     const { get, pulls } = setUp((sent) =>
       sent['if-none-match'] === '"1"' ? { status: 304 } : { headers: { etag: '"1"' }, body: 'abc' },

@@ -1,7 +1,6 @@
 import type { Logger } from 'pino'
-import { type Command, refusalOf } from '../../../../redis/client.js'
+import { type Command, describeFault, refusalOf } from '../../../../redis/client.js'
 import { PROBE_KEY, pause, type Session } from '../../../../redis/connection.js'
-import { codeOf } from '../../../http/gateway-error.js'
 
 const RECHECK_MS = 2000
 
@@ -58,9 +57,7 @@ export class Health {
   }
 
   down(error: Error): void {
-    // A server that does not know AUTH repeats its arguments.
-    const cause = codeOf(error) || error.message.replace(/, with args beginning with.*/s, '')
-    this.warn(`Redis is unreachable (${cause}); serving from memory and the origin`)
+    this.warn(`Redis is unreachable (${describeFault(error)}); serving from memory and the origin`)
   }
 
   /** Only the error's first word is logged, since the rest may repeat the command's arguments. */
