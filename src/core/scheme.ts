@@ -81,6 +81,22 @@ export interface SignedParts {
   readonly sureToPass?: Lifetime | undefined
 }
 
+/** @internal How a scheme's plainest new token behaves. The edge needs this to give a file a token with a deadline. */
+export interface SigningTraits<T extends Token = Token, K = unknown> {
+  /** It no longer holds once a parameter has been added to its URL. */
+  readonly signsQuery: boolean
+  /** Its last second is the one before `now + expiresIn`. */
+  readonly endsEarly?: boolean | undefined
+  /** Its time is rounded down to the minute. */
+  readonly roundsDown?: boolean | undefined
+  /** It lasts this many seconds from `now`, and takes no `expiresIn`. */
+  readonly fixedLife?: number | undefined
+  /** Whether signing one thing twice with this key gives two tokens. */
+  isRandom?(key: K): boolean
+  /** The signed field in which `sign` writes its `nonce`. */
+  nonceOf?(token: T): string | undefined
+}
+
 /** A link format. The public `Scheme` is this, with every preset's signing options for `S`. */
 export interface Scheme<T extends Token = Token, K = unknown, S extends SchemeSignOptions = SchemeSignOptions> {
   readonly name: string
@@ -100,6 +116,8 @@ export interface Scheme<T extends Token = Token, K = unknown, S extends SchemeSi
   readonly keySeparator?: string | undefined
   /** @internal The vendor signs the children of HLS playlists unless told not to. */
   readonly signsPlaylists?: boolean | undefined
+  /** @internal Every preset declares this. The edge tries a custom scheme out. */
+  readonly signing?: SigningTraits<T, K> | undefined
 
   /** How many characters at the start of `path` are a token, or 0. The rest must start with `/`. */
   pathTokenLength?(path: string): number

@@ -48,6 +48,7 @@ function create(options: Checked<typeof OPTIONS>): PresetScheme<CloudflareToken,
   return {
     params: [signParam],
     originToken: 'keep',
+    signing: { signsQuery: true, endsEarly: true },
     importKey: (key) => createSecretKey(Buffer.from(key)),
 
     read({ path, query, rawQuery, params: [value] }) {

@@ -45,6 +45,7 @@ function create(options: Checked<typeof OPTIONS>): PresetScheme<FastlyToken, Key
   return {
     params: [signParam],
     originToken: 'strip',
+    signing: { signsQuery: !ignoreQueryString },
     importKey,
     doubtKey,
 

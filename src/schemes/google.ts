@@ -101,6 +101,7 @@ const scheme = (hasPublicOrigin: boolean): PresetScheme<GoogleToken, KeyObject, 
   headers: [PULL_HEADER],
   namedKeys: true,
   originToken: { header: PULL_HEADER },
+  signing: { signsQuery: true, endsEarly: true },
 
   importKey(key) {
     if (!/^[\w+/-]{22}(==)?$/.test(key)) throw new ConfigError('keys', 'google keys are 16 bytes in base64url')

@@ -55,6 +55,7 @@ function unmetBy([, exper, , , ...lists]: readonly string[], path: string): stri
 const scheme: PresetScheme<VodToken, string, typeof SIGN_OPTIONS> = {
   params: PARAMS,
   originToken: 'keep',
+  signing: { signsQuery: false, nonceOf: ({ values }) => values[FIELDS.indexOf('us')] },
 
   importKey(key) {
     if (/^[A-Za-z\d]{8,20}$/.test(key)) return key

@@ -87,6 +87,7 @@ const scheme = (options: Checked<typeof OPTIONS>): PresetScheme<UrlSigToken, Key
   params: ['C', 'E', 'A', 'K', 'P', 'S'],
   namedKeys: true,
   originToken: 'strip',
+  signing: { signsQuery: true },
   importKey: (key) => createSecretKey(Buffer.from(key)),
 
   read(request) {

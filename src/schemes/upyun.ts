@@ -24,6 +24,7 @@ const scheme: PresetScheme<UpyunToken, string, object> = {
   params: [NAME],
   cookies: [NAME],
   originToken: 'keep',
+  signing: { signsQuery: false },
 
   read(request) {
     const found = request.params[0] === undefined ? readCookies(request.headers, [NAME]) : request.params

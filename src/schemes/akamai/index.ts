@@ -101,6 +101,7 @@ function create(options: Checked<typeof OPTIONS>): PresetScheme<AkamaiToken, Key
     cookies: carrier === 'cookie' ? [name] : [],
     headers: carrier === 'header' ? [name] : [],
     originToken: 'keep',
+    signing: { signsQuery: !options.ignoreQueryString },
 
     importKey(key) {
       // Buffer.from would stop at the first other character, and sign with a short or empty key.

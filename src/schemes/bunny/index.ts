@@ -82,6 +82,7 @@ function create(options: Checked<typeof OPTIONS>): PresetScheme<BunnyToken, stri
   return {
     params: PARAMS,
     originToken: 'keep',
+    signing: { signsQuery: !isBasic && !options.ignoreQueryString },
     signOptions: [...(bindIp ? ['ip'] : []), ...(isBasic ? [] : ['prefix'])],
     pathTokenLength: isBasic ? undefined : pathTokenLength,
 

@@ -54,6 +54,7 @@ export function secureLinkScheme(carrier: TokenCarrier, template: Template) {
   return {
     ...carrier.declared,
     originToken: 'keep',
+    signing: { signsQuery: false },
     signOptions,
 
     read(request) {

@@ -81,6 +81,11 @@ export function createScheme(format: Format): PresetScheme<TimestampToken, strin
   return {
     params: format.params,
     originToken: row.originToken,
+    signing: {
+      signsQuery: false,
+      roundsDown: timeFormat === 'YYYYMMDDHHMM',
+      nonceOf: ({ stamp }) => stamp.split('-')[1],
+    },
     keySeparator: row.keySeparator,
     signsPlaylists: row.signsPlaylists,
     pathTokenLength: placement.pathTokenLength,
