@@ -2,10 +2,7 @@ import type { Server as HttpsServer } from 'node:https'
 import type { FastifyInstance } from 'fastify'
 import type {} from '../adapters/fastify.js'
 import { Cache } from './cache/cache.js'
-import type { CacheRequest } from './cache/request.js'
-import { EntryEvicted } from './cache/response.js'
 import { createTiers } from './cache/tiers/index.js'
-import { OriginClient } from './origin/client.js'
 import { createPurger, type PurgeRequest } from './purge.js'
 import { AccessLog } from './server/access-log.js'
 import { createServer } from './server/index.js'
@@ -13,12 +10,10 @@ import { Metrics, type MetricsSnapshot } from './server/metrics.js'
 import { loggerFor } from './server/user-logger.js'
 import { compileReload, compileServer, type EdgeInput } from './sites/config.js'
 import { Sites } from './sites/index.js'
-import { admit } from './viewer/admit.js'
-import { authorise } from './viewer/auth-only.js'
-import { FileRequest, fetchFile } from './viewer/fetch.js'
+import { admit, answerProxy } from './viewer/admit.js'
 import { INTERNAL_ERROR } from './viewer/local-response.js'
-import { noteFailure, present, presentFailure, presentHit } from './viewer/present.js'
-import { Visit } from './viewer/visit.js'
+import { FileServer, noteFailure } from './viewer/serve.js'
+import { type AdmittedVisit, Visit } from './viewer/visit.js'
 
 export type { PurgeRequest } from './purge.js'
 export type { EdgeConfig, EdgeInput, SiteConfig, SiteInput, Size } from './sites/config.js'
@@ -52,11 +47,13 @@ export function createEdge(config: EdgeInput): Edge {
   const logger = loggerFor(settings)
   const metrics = new Metrics()
   const accessLog = new AccessLog(metrics, logger)
-  const origin = new OriginClient(
-    (site) => sites.successorOf(site),
-    (site) => metrics.countPull(site.name),
-  )
   const cache = new Cache(settings, createTiers(settings, logger))
+  const files = new FileServer({
+    cache,
+    logger,
+    latest: (site) => sites.successorOf(site),
+    onPull: (site) => metrics.countPull(site.name),
+  })
 
   const app = createServer(settings, logger, {
     admit(req, res, client) {
@@ -64,7 +61,7 @@ export function createEdge(config: EdgeInput): Edge {
       if (!site) return void accessLog.unknownHost(req, client.host)
       const visit = new Visit(req, res, client, site)
       try {
-        visit.localResponse = settings.authOnly ? authorise(visit, settings.authHeader) : admit(visit)
+        visit.localResponse = settings.authOnly ? answerProxy(visit, settings.authHeader) : admit(visit)
       } catch (error) {
         noteFailure(visit, error, logger)
         visit.localResponse = INTERNAL_ERROR
@@ -72,32 +69,13 @@ export function createEdge(config: EdgeInput): Edge {
       return visit
     },
     watch: (visit) => accessLog.watch(visit),
-    serve(visit) {
-      try {
-        const request = new FileRequest(visit, origin)
-        const fresh = cache.peek(request)
-        if (fresh && presentHit(visit, fresh)) return
-        fetchAndPresent(visit, request).catch((error) => presentFailure(visit, error, logger))
-      } catch (error) {
-        presentFailure(visit, error, logger)
-      }
-    },
+    serve: (visit) => files.serve(visit as AdmittedVisit),
   })
-
-  async function fetchAndPresent(visit: Visit, request: CacheRequest, mayRestart = true): Promise<void> {
-    const response = await fetchFile(cache, visit, request)
-    try {
-      await present(visit, request, response, mayRestart)
-    } catch (error) {
-      if (!(error instanceof EntryEvicted)) throw error
-      await fetchAndPresent(visit, request, false)
-    }
-  }
 
   app.addHook('onReady', async () => cache.store.start())
   app.addHook('onClose', async () => {
     await cache.store.close()
-    await origin.close()
+    await files.close()
   })
 
   return Object.assign(app, {

@@ -1,9 +1,10 @@
-import { expect, it } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { createEdge } from '../../src/edge/index.ts'
 import { createSigner } from '../../src/index.ts'
 import { startOrigin } from '../support/edge.js'
+import { sendFile } from '../support/files.js'
 import { listenFastify, send } from '../support/http.js'
-import { KEY } from '../support/links.js'
+import { KEY, typeA } from '../support/links.js'
 
 it.each(['tencent-a', 'tencent-b'])("shows the user's hooks every %s request, without its token", async (scheme) => {
   const origin = await startOrigin((_req, res) => res.end('file'))
@@ -30,4 +31,68 @@ it.each(['tencent-a', 'tencent-b'])("shows the user's hooks every %s request, wi
       ['/a.txt', true, 200],
       ['/a.txt', false, 403],
     ])
+})
+
+describe.each([
+  ['reply.header', (reply, headers) => reply.headers(headers)],
+  ['reply.raw.setHeader', ({ raw }, headers) => raw.setHeaders(new Map(Object.entries(headers)))],
+])('a header from %s', (_name, set) => {
+  async function hooked(headers, config) {
+    const origin = await startOrigin((req, res) => {
+      if (req.url.startsWith('/down')) return res.destroy()
+      if (req.url.startsWith('/moved')) return res.writeHead(302, { location: `${origin.url}/a` }).end('there')
+      const personal = req.url.startsWith('/personal') && { 'set-cookie': ['a=1', 'b=2'] }
+      const common = { vary: 'Accept-Encoding', 'x-frame-options': 'SAMEORIGIN' }
+      sendFile(req, res, Buffer.from('#EXTM3U\ns.ts\n'), { etag: '"1"', headers: { ...common, ...personal } })
+    })
+    const options = { scheme: 'tencent-a', keys: KEY, origin: origin.url, signPlaylists: true, logLevel: 'silent' }
+    const app = createEdge({ ...options, ...config })
+    app.addHook('preHandler', async (_request, reply) => void set(reply, headers))
+    const base = await listenFastify(app)
+    return (path, headers) => send(base, typeA(path), { headers })
+  }
+
+  it('is on every answer that follows the hook', async () => {
+    const get = await hooked({ 'x-hook': 'set' })
+    const requests = [
+      [200, '/a'],
+      [200, '/a'],
+      [206, '/a', { range: 'bytes=0-1' }],
+      [304, '/a', { 'if-none-match': '"1"' }],
+      [416, '/a', { range: 'bytes=900-' }],
+      [200, '/personal'],
+      [200, '/a.m3u8'],
+      [302, '/moved'],
+      [502, '/down'],
+    ]
+    for (const [status, ...request] of requests) {
+      expect(await get(...request)).toMatchObject({ status, headers: { 'x-hook': 'set' } })
+    }
+  })
+
+  it("replaces the origin's, or joins it where a header is a list", async () => {
+    const get = await hooked({ 'x-frame-options': 'DENY', 'set-cookie': 'c=3', vary: 'Origin' })
+    expect((await get('/personal')).headers).toMatchObject({
+      'x-frame-options': 'DENY',
+      'set-cookie': ['a=1', 'b=2', 'c=3'],
+      vary: ['Accept-Encoding', 'Origin'],
+    })
+  })
+
+  it('changes neither the lifetime nor what describes the body', async () => {
+    const get = await hooked({ 'cache-control': 'max-age=99999', 'content-length': '1', etag: '"2"' })
+    expect((await get('/a')).headers).toMatchObject({
+      'cache-control': 'max-age=600',
+      'content-length': '13',
+      etag: '"1"',
+    })
+  })
+
+  it('does not double the headers of cors', async () => {
+    const get = await hooked({ 'x-hook': 'set' }, { cors: ['https://app.test'] })
+    expect((await get('/a', { origin: 'https://app.test' })).headers).toMatchObject({
+      'access-control-allow-origin': 'https://app.test',
+      vary: ['Accept-Encoding', 'Origin'],
+    })
+  })
 })

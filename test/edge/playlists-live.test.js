@@ -5,7 +5,7 @@ import { PRESETS } from '../../src/schemes/index.ts'
 import { cacheOf, chain, startEdge, startOrigin } from '../support/edge.js'
 import { send } from '../support/http.js'
 import { keyFor, keyPair, RSA } from '../support/keys.js'
-import { KEY, NOW } from '../support/links.js'
+import { KEY, NOW, typeA } from '../support/links.js'
 
 const HOST = 'https://cdn.test'
 
@@ -88,6 +88,33 @@ describe("a child's URL", () => {
       const uris = await load(text)
       expect([await (await worker())(text), verify(uris[1]).url]).toEqual([uris, '/v/s0.ts'])
     }
+  })
+
+  it.each(PRESETS.map(({ name }) => name))(
+    'is the same in every playlist that one %s link leads to',
+    async (scheme) => {
+      const options = { scheme, keys: keyFor(scheme), clock: () => NOW }
+      const variants = '#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlow.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=2\nhigh.m3u8\n'
+      const live = `${media([2])}#EXT-X-RENDITION-REPORT:URI="low.m3u8"\n#EXT-X-RENDITION-REPORT:URI="high.m3u8"\n`
+      const { base } = await chain((req, res) => res.end(req.url.includes('master') ? variants : live), {
+        ...options,
+        signPlaylists: true,
+      })
+      async function childrenOf(url) {
+        const { text } = await send(base, url.slice(HOST.length), { headers: { host: 'cdn.test' } })
+        return urisIn(text).map((uri) => new URL(uri, url).href)
+      }
+      const [low, high] = await childrenOf(createSigner(options).sign(`${HOST}/v/master.m3u8`))
+      const named = await childrenOf(low)
+      expect(named.slice(2)).toEqual([low, high])
+      expect(await childrenOf(high)).toEqual(named)
+    },
+  )
+
+  it('differs between links whose signer writes one rand for all', async () => {
+    const { base } = await chain((_req, res) => res.end(media([2])), { signPlaylists: true, clock: () => NOW })
+    const keyOf = async (path) => urisIn((await send(base, typeA(path, { time: NOW, rand: '0' }))).text)[0]
+    expect(await keyOf('/v/a.m3u8')).not.toBe(await keyOf('/v/b.m3u8'))
   })
 
   it("follows a custom scheme's fixed lifetime", async () => {

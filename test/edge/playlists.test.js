@@ -71,6 +71,15 @@ describe.each(['tencent-a', 'tencent-b', 'cdnetworks-c', 'nginx', 'akamai', 'goo
   })
 })
 
+it("signs an interstitial's playlist and list of assets, for no longer than the link", async () => {
+  const tags = ['X-ASSET-URI="ad"', 'X-ASSET-LIST="ads.json?a=1"'].map((uri) => `#EXT-X-DATERANGE:ID="a",${uri}\n`)
+  const { response, verdictOf, parent } = await play(MEDIA + tags.join(''))
+  expect(response.text.match(/(?<=X-ASSET-\w+=")[^"]+/g).map((uri) => verdictOf(uri))).toMatchObject([
+    { url: '/v/ad', expiresAt: parent.expiresAt },
+    { url: '/v/ads.json?a=1', expiresAt: parent.expiresAt },
+  ])
+})
+
 it('leaves all other bytes as they are', async () => {
   const lines = [
     '\ufeff#EXTM3U',
@@ -181,6 +190,14 @@ it.each([
   ['not gzip', { headers: { 'content-encoding': 'gzip' } }, /cannot be decompressed/],
 ])('refuses a playlist past a limit (%#)', async (text, file, message) => {
   expect((await play(text, { file })).response).toMatchObject({ status: 502, text: expect.stringMatching(message) })
+})
+
+it.each([
+  ['path', { path: `/${'v'.repeat(15_000)}/a.m3u8` }],
+  ['token', { scheme: 'akamai', signOptions: { acl: '/v/*', data: 'd'.repeat(15_000) } }],
+])("refuses a playlist in which the viewer's long %s would be repeated without bound", async (_name, options) => {
+  const { response } = await play(`#EXTM3U\n${'a\n'.repeat(5000)}`, options)
+  expect([response.status, response.text.slice(0, 100)]).toEqual([502, expect.stringMatching(/would grow by/)])
 })
 
 it('needs a key that can sign', async () => {

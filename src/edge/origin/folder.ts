@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs'
 import { realpath } from 'node:fs/promises'
 import { join, sep } from 'node:path'
 import { percentDecode, splitTarget } from '../../core/target.js'
@@ -9,16 +10,13 @@ import type { Headers } from '../http/headers.js'
 import type { ByteRange } from '../http/range.js'
 import { FileChanged, OpenFile } from './file.js'
 import { mediaTypeOf } from './media-types.js'
-import type { Folder } from './upstream.js'
+import type { OriginKind, OriginRequest } from './origin.js'
 
-export interface FolderRequest {
-  readonly method: string
-  /** The path and query, without a token. */
-  readonly target: string
-  /** The range and conditions. */
-  readonly headers: Headers
-  /** Whether this request may have the file at another path, which is the index page of the one that it names. */
-  mayRead(path: string): boolean
+interface Folder {
+  /** Absolute. It may be a symbolic link. */
+  readonly root: string
+  /** The name of the file that stands for a path with a final slash. */
+  readonly index: string | undefined
 }
 
 const MISSING = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG', 'EISDIR', 'ENXIO']
@@ -70,7 +68,7 @@ async function* piecesOf(file: OpenFile, first: Buffer, { start, end }: ByteRang
   }
 }
 
-async function sendFile(file: OpenFile, path: string, request: FolderRequest): Promise<OriginResponse> {
+async function sendFile(file: OpenFile, path: string, request: OriginRequest): Promise<OriginResponse> {
   let staysOpen = false
   try {
     const { size } = file
@@ -99,7 +97,7 @@ async function sendFile(file: OpenFile, path: string, request: FolderRequest): P
 }
 
 /** Answers from a folder as an HTTP origin would, so that it shares the cache, ranges and playlists. */
-export async function pullFromFolder(folder: Folder, request: FolderRequest, attempt = 1): Promise<OriginResponse> {
+export async function pullFromFolder(folder: Folder, request: OriginRequest, attempt = 1): Promise<OriginResponse> {
   const { root, index } = folder
   const { path: asked, query } = splitTarget(request.target)
   let path = percentDecode(asked)
@@ -122,5 +120,17 @@ export async function pullFromFolder(folder: Folder, request: FolderRequest, att
   } catch (error) {
     if (error instanceof FileChanged && attempt < ATTEMPTS) return pullFromFolder(folder, request, attempt + 1)
     throw error
+  }
+}
+
+export const folderOrigin: OriginKind = ({ root, index }) => {
+  if (root === undefined) return undefined
+  return {
+    identity: realpathSync(root) + (index === undefined ? '' : `\0${index}`),
+    addresses: [],
+    basePath: '',
+    mayCheckTokens: false,
+    getsHeader: () => false,
+    pull: (request) => pullFromFolder({ root, index }, request),
   }
 }

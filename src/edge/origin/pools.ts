@@ -1,15 +1,21 @@
-import { buildConnector, type Dispatcher, Pool } from 'undici'
+import type * as undici from 'undici'
 import type { OriginResponse, PullSignal } from '../cache/request.js'
 import { abandoned, asGatewayError, codeOf } from '../http/gateway-error.js'
 import { Exchange } from './exchange.js'
-import type { HttpOrigin, Upstream } from './upstream.js'
+import { buildConnector, Pool } from './undici.js'
 
 const MAX_HEADER_KIB = 64
+
+/**
+ * A name is looked up only for a new connection, and steady traffic would keep the old ones open for good. So a pool
+ * takes requests for this long, and is then replaced.
+ */
+const POOL_LIFE_MS = 30_000
 
 const RESET = 'CONNECTION_RESET'
 
 /** undici takes ECONNRESET for the end of a body that has neither length nor chunks. Under another name, it is an error. */
-function connector(options: buildConnector.BuildOptions): buildConnector.connector {
+function connector(options: undici.buildConnector.BuildOptions): undici.buildConnector.connector {
   const connect = buildConnector(options)
   return (target, connected) =>
     connect(target, (...result) => {
@@ -33,53 +39,74 @@ function faultInAnswer(error: Error): string | undefined {
   return malformed ? 'The origin did not answer in valid HTTP/1.1' : undefined
 }
 
-type HttpUpstream = Upstream & HttpOrigin
+/** An HTTP server, and how to connect to it. */
+export interface Endpoint {
+  /** Protocol, host and port. */
+  readonly url: string
+  /** The `Host` of its requests, if that is not the URL's. */
+  readonly host: string | undefined
+  readonly ca: string | undefined
+  readonly timeoutMs: number
+}
 
-/** The connections to HTTP origins. They outlive reloads, since downloads in progress still pull through them. */
+interface CurrentPool {
+  readonly pool: undici.Pool
+  /** It holds the TLS sessions, and so passes from each pool to the next. */
+  readonly connect: undici.buildConnector.connector
+  readonly endsAt: number
+}
+
+/** An edge's connections to HTTP origins. They outlive reloads, since downloads in progress still pull through them. */
 export class Pools {
-  private readonly bySettings = new Map<string, Pool>()
-  private readonly byUpstream = new WeakMap<HttpUpstream, Pool>()
+  private readonly keys = new WeakMap<Endpoint, string>()
+  private readonly current = new Map<string, CurrentPool>()
+  /** The current pools, and those that are finishing their last responses. */
+  private readonly open = new Set<undici.Pool>()
+  private isClosed = false
 
   /** Rejects with a GatewayError. */
   request(
-    upstream: HttpUpstream,
-    options: Dispatcher.DispatchOptions,
+    endpoint: Endpoint,
+    options: undici.Dispatcher.DispatchOptions,
     secret: string | undefined,
     signal: PullSignal | undefined,
   ): Promise<OriginResponse> {
-    const pool = this.byUpstream.get(upstream) ?? this.poolFor(upstream)
     return new Promise((resolve, reject) => {
       const attempt = (mayRetry: boolean) => {
-        if (signal?.aborted) return reject(abandoned())
+        if (signal?.aborted || this.isClosed) return reject(abandoned())
         const failed = (error: Error) => {
           const fault = faultInAnswer(error)
           if (mayRetry && !fault && WORTH_A_RETRY.includes(codeOf(error))) queueMicrotask(() => attempt(false))
           else reject(asGatewayError(error, fault ?? 'The origin cannot be reached'))
         }
-        pool.dispatch(options, new Exchange({ resolve, reject: failed }, secret, signal))
+        this.poolFor(endpoint).dispatch(options, new Exchange({ resolve, reject: failed }, secret, signal))
       }
       attempt(true)
     })
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.bySettings.values()].map((pool) => pool.destroy()))
+    this.isClosed = true
+    await Promise.all([...this.open].map((pool) => pool.destroy()))
   }
 
-  private poolFor(upstream: HttpUpstream): Pool {
-    const { url, ca, host, timeoutMs } = upstream
-    // The host is the name that TLS asks for, and undici reconnects whenever that changes.
-    const key = JSON.stringify([url, ca, host, timeoutMs])
-    const pool =
-      this.bySettings.get(key) ??
-      new Pool(url, {
-        connect: connector({ ca, timeout: Math.min(timeoutMs, 10_000) }),
-        maxHeaderSize: MAX_HEADER_KIB * 1024,
-        headersTimeout: timeoutMs,
-        bodyTimeout: timeoutMs,
-      })
-    this.bySettings.set(key, pool)
-    this.byUpstream.set(upstream, pool)
+  private poolFor(endpoint: Endpoint): undici.Pool {
+    const { url, ca, host, timeoutMs } = endpoint
+    let key = this.keys.get(endpoint)
+    if (key === undefined) {
+      // The host is the name that TLS asks for, and undici reconnects whenever that changes.
+      key = JSON.stringify([url, ca, host, timeoutMs])
+      this.keys.set(endpoint, key)
+    }
+    const last = this.current.get(key)
+    if (last && performance.now() < last.endsAt) return last.pool
+
+    last?.pool.close(() => this.open.delete(last.pool))
+    const connect = last?.connect ?? connector({ ca, timeout: Math.min(timeoutMs, 10_000) })
+    const limits = { maxHeaderSize: MAX_HEADER_KIB * 1024, headersTimeout: timeoutMs, bodyTimeout: timeoutMs }
+    const pool = new Pool(url, { connect, ...limits })
+    this.current.set(key, { pool, connect, endsAt: performance.now() + POOL_LIFE_MS })
+    this.open.add(pool)
     return pool
   }
 }

@@ -7,7 +7,6 @@ import { corsHeaders } from '../viewer/cors.js'
 import { METHOD_NOT_ALLOWED, UNKNOWN_HOST } from '../viewer/local-response.js'
 import type { Visit } from '../viewer/visit.js'
 import { sendLocal } from './create.js'
-import { keepRepeatedHeaders } from './repeated-headers.js'
 
 /** The edge as a server sees it. No step knows Fastify, and none throws. */
 export interface Pipeline {
@@ -44,8 +43,9 @@ export function addRoutes(app: FastifyInstance, pipeline: Pipeline, authOnly: bo
     url: '/*',
     handler(request: EdgeRequest, reply) {
       reply.hijack()
-      keepRepeatedHeaders(reply.raw)
-      pipeline.serve(request[VISIT] as Visit)
+      const visit = request[VISIT] as Visit
+      visit.hookHeaders = reply.getHeaders()
+      pipeline.serve(visit)
     },
   })
   app.setNotFoundHandler((_request, reply) => sendLocal(reply, METHOD_NOT_ALLOWED))

@@ -1,7 +1,7 @@
 import type { Server } from 'node:http'
 import type { Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
-import { MAX_ORIGIN_TIMEOUT } from '../origin/upstream.js'
+import { MAX_ORIGIN_TIMEOUT } from '../origin/origin.js'
 
 /** Longer than any wait for the origin. */
 const STALL_MS = (MAX_ORIGIN_TIMEOUT + 60) * 1000

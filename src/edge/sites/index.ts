@@ -1,5 +1,4 @@
 import { warn as sharedWarn, under, type Warn } from '../../core/errors.js'
-import type { OriginSite } from '../origin/request.js'
 import { checkEffects, type EdgeInput, type SiteInput } from './config.js'
 import { ANY_HOST, hostName, siteConfigs } from './hosts.js'
 import { compileSite, counterpartOf, type Site } from './site.js'
@@ -40,9 +39,9 @@ export class Sites {
   }
 
   /** What a reload has put in the place of `site`, so that a download which outlasts it signs with the new keys. */
-  successorOf(site: OriginSite): OriginSite {
+  successorOf(site: Site): Site {
     const next = this.all.find(({ name, fingerprint }) => name === site.name && fingerprint === site.fingerprint)
     if (next === undefined || next === site) return site
-    return { ...next, schemeFor: (decision) => counterpartOf(decision, site as Site, next) }
+    return { ...next, schemeFor: (decision) => counterpartOf(decision, site, next) }
   }
 }

@@ -2,7 +2,7 @@
 // editor documentation, its flag, its place in a config file and what a reload does with it all follow from its row.
 import type { Options, SchemeEntry } from '../../api.js'
 import { named, type Phrase, phrase } from '../../core/errors.js'
-import { MAX_ORIGIN_TIMEOUT } from '../origin/upstream.js'
+import { MAX_ORIGIN_TIMEOUT } from '../origin/origin.js'
 import * as types from './option-types.js'
 import { KIB, type Member, MIB, type OptionType } from './option-types.js'
 

@@ -6,13 +6,14 @@ import type { Decision } from '../../core/decision.js'
 import type { Engine } from '../../core/engine.js'
 import { ConfigError, unlessConfigError, type Warn } from '../../core/errors.js'
 import type { Gate } from '../../core/gate.js'
-import { signerOf } from '../../core/signer.js'
+import type { Scheme } from '../../core/scheme.js'
+import { type EngineSigner, signerOf } from '../../core/signer.js'
 import type { Lifetimes } from '../cache/request.js'
-import type { OriginScheme, OriginSite } from '../origin/request.js'
-import type { Upstream } from '../origin/upstream.js'
+import { createOrigin } from '../origin/index.js'
+import type { Origin } from '../origin/origin.js'
 import { readOptions, type SiteInput, type SiteSettings } from './config.js'
+import { Issuer } from './issuer.js'
 import type { AllowedOrigins } from './option-types.js'
-import { compileUpstream } from './upstream.js'
 
 export interface PlaylistRules {
   readonly confined: boolean
@@ -20,14 +21,26 @@ export interface PlaylistRules {
 }
 
 /** What a site does with the requests that one of its schemes accepts. */
-export interface SiteScheme extends OriginScheme {
+export interface SiteScheme {
+  readonly engine: Engine
+  /** Missing where the keys cannot sign, as with public keys. */
+  readonly signer: EngineSigner | undefined
+  readonly originToken: NonNullable<Scheme['originToken']>
   readonly playlists: PlaylistRules | undefined
-  /** It can sign, and puts its tokens in the URL. */
-  readonly signsUrls: boolean
+  /** Missing unless it can sign, and puts its tokens in the URL. */
+  readonly issuer: Issuer | undefined
 }
 
+/** A request, and the scheme that read it. */
+type Reading = Pick<Decision, 'engine' | 'link'>
+
 /** One host's configuration, compiled. A reload replaces it whole. */
-export interface Site extends OriginSite {
+export interface Site {
+  readonly name: string
+  /** Missing in auth-only mode. */
+  readonly origin: Origin | undefined
+  /** Part of each cache key, so that a site that moves to another origin does not serve the old one's files. */
+  readonly fingerprint: string
   readonly options: OptionsInput
   readonly guard: Guard
   readonly gate: Gate
@@ -35,11 +48,13 @@ export interface Site extends OriginSite {
   readonly schemes: readonly SiteScheme[]
   readonly lifetimes: Lifetimes
   readonly cors: AllowedOrigins | undefined
+  /** The cookies and headers that carry a token in any of the site's schemes. */
+  readonly tokenCookies: readonly string[]
+  readonly tokenHeaders: readonly string[]
   /** Request headers that are dropped before the token is checked. */
   readonly untrustedHeaders: readonly string[]
-  schemeFor(decision: Decision): SiteScheme
-  /** What signs the children of a request: the scheme that admitted it if that can, or else the first that can. */
-  signingEngineFor(decision: Decision): Engine | undefined
+  /** The scheme that read a request, or its counterpart if that was before a reload. */
+  schemeFor(reading: Reading): SiteScheme
   /** Unix seconds, as tokens are judged. */
   now(): number
   /** A URL fit for a log. */
@@ -51,16 +66,18 @@ function untrustedHeader({ scheme: { originToken }, publicOrigin }: Engine): str
   return typeof originToken === 'object' && !publicOrigin ? [originToken.header] : []
 }
 
-function compileScheme(engine: Engine, settings: SiteSettings, upstream: Upstream | undefined): SiteScheme {
+function compileScheme(engine: Engine, settings: SiteSettings, origin: Origin | undefined): SiteScheme {
   const { scheme } = engine
   const signer = unlessConfigError(() => signerOf(engine))
-  const vendorToken = settings.origin ? scheme.originToken : undefined
-  const signsPlaylists = settings.signPlaylists ?? (upstream !== undefined && scheme.signsPlaylists === true)
+  // In auth-only mode nothing is known of the origin, so it gets a token only if the user says so.
+  const originToken =
+    origin?.mayCheckTokens === false ? undefined : (settings.originToken ?? (origin && scheme.originToken))
+  const signsPlaylists = settings.signPlaylists ?? (origin !== undefined && scheme.signsPlaylists === true)
   return {
     engine,
     signer,
-    signsUrls: signer !== undefined && engine.carrier === 'query',
-    originToken: settings.originToken ?? vendorToken ?? 'strip',
+    issuer: signer && engine.carrier === 'query' ? new Issuer(engine) : undefined,
+    originToken: originToken ?? 'strip',
     playlists: signsPlaylists
       ? { confined: settings.playlistScope === 'folder', limit: settings.playlistLimit }
       : undefined,
@@ -73,13 +90,12 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
   const settings = readOptions('site', config, warn)
   const { mode, exposeReason, expiredStatus, defaultTtl, forceTtl, staleIfError } = settings
   const guard = new Guard(gate, new Policy({ mode, exposeReason, expiredStatus }))
-  const upstream = authOnly ? undefined : compileUpstream(settings)
-  const schemes = gate.engines.map((engine) => compileScheme(engine, settings, upstream))
+  const origin = authOnly ? undefined : createOrigin(settings)
+  const schemes = gate.engines.map((engine) => compileScheme(engine, settings, origin))
   const signing = (['signPlaylists', 'signRedirects'] as const).find((option) => settings[option])
   if (signing && !schemes.some(({ signer }) => signer)) {
     throw new ConfigError(signing, 'needs a first key that can sign; with a key pair, give the private key')
   }
-  const schemeFor = ({ engine }: Decision) => schemes[gate.engines.indexOf(engine)] as SiteScheme
   return {
     name,
     options,
@@ -87,15 +103,14 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
     gate,
     signRedirects: settings.signRedirects,
     schemes,
-    upstream,
-    fingerprint: hash('sha256', upstream?.identity ?? '', 'base64url').slice(0, 11),
+    origin,
+    fingerprint: hash('sha256', origin?.identity ?? '', 'base64url').slice(0, 11),
     lifetimes: { defaultTtl, forceTtl, staleIfError },
     cors: settings.cors,
     tokenCookies: gate.engines.flatMap(({ scheme }) => scheme.cookies ?? []),
     tokenHeaders: gate.engines.flatMap(({ scheme }) => scheme.headers ?? []),
     untrustedHeaders: gate.engines.flatMap(untrustedHeader),
-    schemeFor,
-    signingEngineFor: (decision) => [schemeFor(decision), ...schemes].find(({ signsUrls }) => signsUrls)?.engine,
+    schemeFor: ({ engine }) => schemes[gate.engines.indexOf(engine)] as SiteScheme,
     now: () => gate.now(),
     redact: (url) => gate.redact(url),
   }
@@ -105,7 +120,7 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
  * A reload has put `next` in the place of the site that made a decision. This is its entry of the same scheme that
  * still has the link's key, or else the one that has taken the old entry's place.
  */
-export function counterpartOf({ engine, link }: Decision, earlier: Site, next: Site): SiteScheme {
+export function counterpartOf({ engine, link }: Reading, earlier: Site, next: Site): SiteScheme {
   const isAlike = (other: SiteScheme) => other.engine.scheme.name === engine.scheme.name
   const alike = next.schemes.filter(isAlike)
   const keyed = link && alike.find((each) => each.engine.isGenuine(link))

@@ -1,13 +1,13 @@
 import { normalisePath } from '../../core/cache-key.js'
 import { unambiguousPath } from '../../core/target.js'
-import type { HeaderList } from './head.js'
-import { type Resource, type SiteUrl, SiteUrls, spell, withoutTokens } from './site-urls.js'
-import { ChildTokens } from './tokens/index.js'
-import { opens, tokenOf, type UrlToken, withToken } from './tokens/token.js'
-import type { Visit } from './visit.js'
+import type { HeaderList } from '../http/headers.js'
+import { opens, type Resource, tokenOf, type UrlToken, withToken } from '../sites/issuer.js'
+import type { Admission } from './admission.js'
+import { ChildTokens } from './child-tokens.js'
+import { type SiteUrl, SiteUrls, spell, withoutTokens } from './site-urls.js'
+import type { AdmittedVisit } from './visit.js'
 
-const REDIRECTS = [301, 302, 303, 307, 308]
-const OF_THE_BODY = /^(etag|content-(type|encoding|md5|digest)|(repr-)?digest)$/
+export const REDIRECTS = [301, 302, 303, 307, 308]
 
 /** A header's text has a character for each byte. */
 const escapeBytes = (text: string): string =>
@@ -16,39 +16,38 @@ const escapeBytes = (text: string): string =>
 /** Origins escape the path again in their own way. */
 const fileOf = (path: string): string => unambiguousPath(path) ?? normalisePath(path)
 
-function onlyAddsSlash({ admission }: Visit, { path, query }: Resource): boolean {
+function onlyAddsSlash(admission: Admission, { path, query }: Resource): boolean {
   const queries = ['', admission.query, admission.engine.keyQuery(admission.query)]
   return path.endsWith('/') && fileOf(path.slice(0, -1)) === fileOf(admission.link.path) && queries.includes(query)
 }
 
-function tokenFor(visit: Visit, target: Resource): UrlToken | undefined {
-  if (!visit.hasUrlToken || visit.site.gate.isExempt(target.path)) return undefined
-  if (visit.site.signRedirects) return new ChildTokens(visit).forFile(target)
-  return onlyAddsSlash(visit, target) ? new ChildTokens(visit).forFileAlone(target) : undefined
+function tokenFor(admission: Admission, target: Resource): UrlToken | undefined {
+  if (!admission.hasUrlToken || admission.site.gate.isExempt(target.path)) return undefined
+  if (admission.site.signRedirects) return new ChildTokens(admission).forFile(target)
+  return onlyAddsSlash(admission, target) ? new ChildTokens(admission).forFileAlone(target) : undefined
 }
 
 /**
  * Whether the URL may stay as it is: it needs no token, or the origin signed it. A token that the origin only repeats
  * is either useless there, or one that the edge made for its pull, which outlives the viewer's.
  */
-function standsAlone(visit: Visit, { path, query }: Resource): boolean {
+function standsAlone(visit: AdmittedVisit, { path, query }: Resource): boolean {
   const { headers, ip, method, admission } = visit
   const { verdict, engine, link } = visit.site.gate.decide({ url: path + query, headers, ip, method })
   if (!verdict.ok || !link) return false
-  if (verdict.exempt || (verdict.expiresAt ?? 0) <= (admission.verdict.expiresAt ?? Number.POSITIVE_INFINITY))
-    return true
+  if (verdict.exempt || (verdict.expiresAt ?? 0) <= (admission.expiresAt ?? Number.POSITIVE_INFINITY)) return true
   const pulled = { path: admission.link.path, query: admission.engine.keyQuery(admission.query) }
-  return !opens(visit, engine, pulled, tokenOf(engine, link))
+  return !opens(admission.link, engine, pulled, tokenOf(engine, link))
 }
 
-function targetFor(visit: Visit, url: SiteUrl, isRedirect: boolean): string {
+function targetFor(visit: AdmittedVisit, url: SiteUrl, isRedirect: boolean): string {
   const bare = withoutTokens(visit, url) ?? url
-  const token = isRedirect && !url.outside ? tokenFor(visit, bare) : undefined
+  const token = isRedirect && !url.outside ? tokenFor(visit.admission, bare) : undefined
   if (token) return withToken(bare, token)
   return withToken(isRedirect && standsAlone(visit, url) ? url : bare, {})
 }
 
-function locationFor(visit: Visit, written: string, isRedirect: boolean): string {
+function locationFor(visit: AdmittedVisit, written: string, isRedirect: boolean): string {
   const url = new SiteUrls(visit).resolve(escapeBytes(written))
   if (!url) return written
   if (url.outside && isRedirect) visit.fault = 'The origin redirects to a path outside its base path'
@@ -58,23 +57,12 @@ function locationFor(visit: Visit, written: string, isRedirect: boolean): string
   return isUnchanged ? written : spell(url.host, target) + url.hash
 }
 
-/** Turns the origin's addresses in `Location` and `Content-Location` into the edge's, and signs what may be signed. */
-export function mapLocations(visit: Visit, status: number, list: HeaderList): HeaderList {
-  for (let at = 0; at < list.length; at += 2) {
-    const isLocation = list[at] === 'location'
-    if (!isLocation && list[at] !== 'content-location') continue
-    list[at + 1] = locationFor(visit, list[at + 1] as string, isLocation && REDIRECTS.includes(status))
-  }
-  return list
-}
-
 /**
- * The head of a redirect that must go without its body, in which servers repeat the `Location` that they wrote.
- * `undefined` for any other response, and for a redirect that the edge leaves as it is.
+ * Turns the origin's addresses into the edge's, and signs what may be signed. `written` holds a response's `Location`
+ * and `Content-Location`.
  */
-export function rewrittenRedirect(visit: Visit, status: number, written: HeaderList): HeaderList | undefined {
-  if (!REDIRECTS.includes(status)) return undefined
-  const list = mapLocations(visit, status, written.slice())
-  if (list.every((item, at) => item === written[at])) return undefined
-  return [...list.filter((_item, at) => !OF_THE_BODY.test(list[at - (at % 2)] as string)), 'content-length', '0']
+export function mapLocations(visit: AdmittedVisit, status: number, written: HeaderList): HeaderList {
+  return written.map((item, at) =>
+    at % 2 === 0 ? item : locationFor(visit, item, written[at - 1] === 'location' && REDIRECTS.includes(status)),
+  )
 }

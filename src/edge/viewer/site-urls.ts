@@ -1,13 +1,8 @@
 import { isIP } from 'node:net'
 import { encodeUrl } from '../../core/encode.js'
 import { unlessConfigError } from '../../core/errors.js'
-import type { Visit } from './visit.js'
-
-/** A path and a query, which is empty or starts with `?`. */
-export interface Resource {
-  readonly path: string
-  readonly query: string
-}
+import type { Resource } from '../sites/issuer.js'
+import type { AdmittedVisit, Visit } from './visit.js'
 
 /** A file of the site, as a viewer would ask the edge for it. */
 export interface SiteUrl extends Resource {
@@ -48,12 +43,11 @@ export class SiteUrls {
   private readonly edge: readonly URL[]
   private readonly origin: readonly URL[]
 
-  constructor({ admission: { link }, client, site: { upstream } }: Visit) {
-    const urls = (...texts: (string | undefined)[]) => texts.flatMap((text) => (text && parse(text)) || [])
+  constructor({ admission: { link }, client, site: { origin } }: AdmittedVisit) {
     this.path = link.path
-    this.basePath = upstream?.basePath ?? ''
-    this.edge = urls(link.origin, `http://${client.host}`)
-    this.origin = upstream && 'url' in upstream ? urls(upstream.url, upstream.host && `http://${upstream.host}`) : []
+    this.basePath = origin?.basePath ?? ''
+    this.edge = [link.origin, `http://${client.host}`].flatMap((text) => (text && parse(text)) || [])
+    this.origin = origin?.addresses ?? []
   }
 
   /** `undefined` for another host's URL. */

@@ -1,13 +1,13 @@
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http'
 import { performance } from 'node:perf_hooks'
 import { receivedUrl } from '../../adapters/request.js'
 import type { Decision } from '../../core/decision.js'
 import { splitTarget } from '../../core/target.js'
-import type { Accepted, RequestDetails } from '../../core/types.js'
+import type { RequestDetails } from '../../core/types.js'
 import type { CacheStatus } from '../cache/response.js'
 import type { Client } from '../http/client.js'
-import type { Admission, AdmittedRequest } from '../origin/request.js'
 import type { Site } from '../sites/site.js'
+import type { Admission } from './admission.js'
 import type { LocalResponse } from './local-response.js'
 
 /** The site comes from Host. The host in an absolute-form target picks neither the site nor the signed origin. */
@@ -18,7 +18,7 @@ function originForm(url: string): string {
 }
 
 /** One viewer's request on its way through the edge. */
-export class Visit implements AdmittedRequest, RequestDetails {
+export class Visit implements RequestDetails {
   readonly req: IncomingMessage
   readonly res: ServerResponse
   readonly client: Client
@@ -29,12 +29,12 @@ export class Visit implements AdmittedRequest, RequestDetails {
   url: string
   /** Missing for a preflight, which carries no token. */
   decision: Decision | undefined = undefined
-  /** Stands in for a refusal in report mode. */
-  waiver: Admission | undefined = undefined
-  /** The origin is to get the parameters outside the cache key too, because the token signs them. */
-  pullsWholeQuery = false
+  /** Missing unless the request is to be served. */
+  admission: Admission | undefined = undefined
   /** The answer to a request that is not served a file, such as a refusal. */
   localResponse: LocalResponse | undefined = undefined
+  /** The response headers that the user's hooks have set. */
+  hookHeaders: Readonly<Record<string, OutgoingHttpHeader | undefined>> | undefined = undefined
   /** What the file comes from. Its status can still change while the body is read. */
   source: { readonly cacheStatus: CacheStatus } | undefined = undefined
   /** What went wrong behind the edge, for the log. */
@@ -61,28 +61,12 @@ export class Visit implements AdmittedRequest, RequestDetails {
     return this.source?.cacheStatus
   }
 
-  /** Only for a visit that was admitted. */
-  get admission(): Admission {
-    return this.waiver ?? (this.decision as Admission)
-  }
-
-  get verdict(): Accepted {
-    return this.admission.verdict
-  }
-
   /** Report mode serves it in spite of its verdict. */
   get wouldRefuse(): boolean {
-    return this.waiver !== undefined
+    return this.admission?.basis === 'report'
   }
+}
 
-  /** A token in the URL opened it, which is the only kind that is passed on to playlists' children and redirects. */
-  get hasUrlToken(): boolean {
-    const { link, verdict } = this.admission
-    return !verdict.exempt && (link.pathToken !== '' || link.query.length !== link.rawQuery.length)
-  }
-
-  /** A shared cache downstream could not tell from the URL that this viewer may have the response. */
-  get isPrivate(): boolean {
-    return this.wouldRefuse || !(this.verdict.exempt || this.hasUrlToken)
-  }
+export interface AdmittedVisit extends Visit {
+  readonly admission: Admission
 }

@@ -27,6 +27,7 @@ it.each([
   ['100 Continue', `HTTP/1.1 100 Continue\r\n\r\n${OK}`],
   ['more than 64 KiB of headers', `HTTP/1.1 200 OK\r\nX: ${'x'.repeat(70_000)}\r\n\r\n`],
   ['valid HTTP', 'SSH-2.0-OpenSSH\r\n'],
+  ['valid HTTP', OK.replaceAll('\r', '')],
   ['valid HTTP', 'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nok'],
 ])('names the cause in the log: %s', async (cause, answer) => {
   const { get, logs, pulls } = await chain(raw(answer))

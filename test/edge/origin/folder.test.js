@@ -1,4 +1,4 @@
-import { readdirSync, renameSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
+import { chmodSync, readdirSync, renameSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { pullFromFolder } from '../../../src/edge/origin/folder.ts'
@@ -137,6 +137,7 @@ describe('a file that changes while it is read', () => {
   it.each([
     ['overwritten', (file) => writeFileSync(file, two, { flag: 'r+' })],
     ['cut short', (file) => writeFileSync(file, 'x')],
+    ['given another mode, which cannot be told from the next case', (file) => chmodSync(file, 0o600)],
     [
       'overwritten, with its date put back',
       (file) => {

@@ -1,8 +1,11 @@
+// The text of an HLS playlist (RFC 8216): where its URIs stand, and what its tags say about its future.
+import type { Stage } from './format.js'
+
 /** Where a URI stands in the playlist. */
 export interface Reference {
   readonly start: number
   readonly end: number
-  /** It names another playlist, not a segment or key. */
+  /** It names a playlist or a list of them, not a segment or key. */
   readonly nested: boolean
 }
 
@@ -13,7 +16,7 @@ export interface Playlist {
 }
 
 /** What the tags of a media playlist say about its future. */
-export interface Progress {
+interface Progress {
   /** It has `EXT-X-ENDLIST`. */
   readonly hasEnded: boolean
   readonly type: string | undefined
@@ -24,13 +27,14 @@ export interface Progress {
 }
 
 const NAMES_A_PLAYLIST = /^#EXT-X-(MEDIA|I-FRAME-STREAM-INF|IMAGE-STREAM-INF|RENDITION-REPORT):/
+/** An interstitial's playlist, or the JSON that lists several. The name of every other URI attribute ends in `URI`. */
+const ASSET_ATTRIBUTES = ['X-ASSET-URI=', 'X-ASSET-LIST=']
 const BYTE_ORDER_MARK = '\xef\xbb\xbf'
 
-/** `text` is the bytes as Latin-1, here and below. */
-export const isPlaylist = (text: string): boolean =>
+const isPlaylist = (text: string): boolean =>
   /^\s*#EXTM3U/.test(text.startsWith(BYTE_ORDER_MARK) ? text.slice(3) : text)
 
-export function progressOf(text: string): Progress {
+function progressOf(text: string): Progress {
   const numberAfter = (tag: RegExp) => {
     const value = tag.exec(text)?.[1]
     return value === undefined ? undefined : Number(value)
@@ -44,7 +48,27 @@ export function progressOf(text: string): Progress {
   }
 }
 
-/** Finds the URIs of an HLS playlist (RFC 8216). Positions are byte offsets. */
+export function stageOf(text: string): Stage {
+  const { type, targetDuration, hasEnded, mediaSequence } = progressOf(text)
+  // Players do not reload a playlist of type VOD, and cannot reload one without a target duration.
+  if (type === 'VOD' || targetDuration === undefined) return 'film'
+  if (!hasEnded) return 'live'
+  return type === 'EVENT' || mediaSequence > 1 ? 'after-live' : 'ended'
+}
+
+/** A player that finds no change asks again after half a target duration (section 6.3.4). */
+export function lifetimeOf(text: string, complete: boolean): number | undefined {
+  // A file that is rewritten in place can be read before its first line is there.
+  if (!isPlaylist(text)) return '#EXTM3U'.startsWith(text) ? 0 : undefined
+  const { hasEnded, type, targetDuration, partTarget } = progressOf(text)
+  if (hasEnded || (!complete && type === 'VOD')) return undefined
+  const interval = partTarget ?? targetDuration ?? Number(/^#EXTINF:(\d+(?:\.\d+)?)/m.exec(text)?.[1])
+  if (!Number.isNaN(interval)) return interval / 2
+  // What is left is a list of other playlists, or the first lines of one that is being written.
+  return /^[^#\s]/m.test(text.slice(text.indexOf('#'))) ? undefined : 0
+}
+
+/** Finds the URIs. Positions are byte offsets. */
 export function parsePlaylist(text: string): Playlist {
   const references: Reference[] = []
   let duration = 0
@@ -66,11 +90,12 @@ export function parsePlaylist(text: string): Playlist {
       variantFollows ||= line.startsWith('#EXT-X-STREAM-INF')
       // Going from one quoted string to the next means that URI= inside a value is never taken for an attribute.
       for (const { 0: quoted, index: at } of line.matchAll(/"[^"]*"/g)) {
-        if (!line.endsWith('URI=', at) || quoted.length === 2) continue
+        const isAsset = ASSET_ATTRIBUTES.some((name) => line.endsWith(name, at))
+        if (!(isAsset || line.endsWith('URI=', at)) || quoted.length === 2) continue
         references.push({
           start: index + at + 1,
           end: index + at + quoted.length - 1,
-          nested: NAMES_A_PLAYLIST.test(line) || line.endsWith('X-ASSET-URI=', at),
+          nested: isAsset || NAMES_A_PLAYLIST.test(line),
         })
       }
     }

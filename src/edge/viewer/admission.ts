@@ -1,0 +1,121 @@
+import { hash } from 'node:crypto'
+import type { Decision } from '../../core/decision.js'
+import type { Engine } from '../../core/engine.js'
+import type { Link } from '../../core/link.js'
+import { appendParams, pickParams, splitQuery } from '../../core/query.js'
+import type { Grant } from '../../core/scheme.js'
+import type { CoreSignOptions } from '../../core/types.js'
+import { objectKey } from '../sites/cache-keys.js'
+import type { Site, SiteScheme } from '../sites/site.js'
+
+/** The path and query by which the origin knows a file. */
+export interface OriginTarget {
+  readonly bare: string
+  /** With the token that the link came with, if that was in the URL. */
+  readonly withToken: string
+}
+
+/**
+ * A request that the edge will serve, and on what terms. Everything after the verdict goes by this. The cache key and
+ * the origin's target are worked out together, because the origin must see no parameter that the key lacks.
+ * What only a miss needs is worked out when it is asked for.
+ */
+export class Admission {
+  /**
+   * Why the request is served. `'report'` is a refusal that report mode lets through. Like an exempt request, it is
+   * granted nothing that could be passed on.
+   */
+  readonly basis: 'token' | 'exempt' | 'report'
+  readonly site: Site
+  /** The scheme that read the link, and what the site does with its requests. */
+  readonly engine: Engine
+  readonly scheme: SiteScheme
+  readonly link: Link
+  /** The query without any token. */
+  readonly query: string
+  /** The same for every link to one file. It has no host. */
+  readonly cacheKey: string
+  /** The link's last second. `null` if it has none, and unless the basis is a token. */
+  readonly expiresAt: number | null
+  /** Which key signed the link. `null` unless the basis is a token. */
+  readonly keyIndex: number | null
+  /** The origin wants a token, the viewer's signs what the cache key drops, and there is no key to make another. */
+  private readonly pullsWholeQuery: boolean
+  /** The parameters that are a token in this request, in any of the site's schemes. `undefined` if it has no token. */
+  private readonly tokenParams: readonly string[] | undefined
+
+  /** A refused decision makes an admission for report mode. */
+  constructor(site: Site, decision: Decision, link: Link, query: string) {
+    const { verdict, engine } = decision
+    this.basis = verdict.ok ? (verdict.exempt ? 'exempt' : 'token') : 'report'
+    this.site = site
+    this.engine = engine
+    this.link = link
+    this.scheme = site.schemeFor(decision)
+    this.query = query
+    this.cacheKey = verdict.ok ? verdict.cacheKey : engine.cacheKey(link.path, query)
+    this.expiresAt = verdict.ok ? verdict.expiresAt : null
+    this.keyIndex = verdict.ok ? verdict.keyIndex : null
+    this.tokenParams = (verdict.ok ? verdict.exempt : verdict.reason === 'missing') ? undefined : decision.tokenParams
+    const { signer, originToken } = this.scheme
+    this.pullsWholeQuery = query !== '' && !signer && originToken !== 'strip' && !this.tokenSurvivesKeyRule()
+  }
+
+  /** The key in the edge's own cache. A whole query goes at its end, which leaves the entry within reach of a purge. */
+  get storeKey(): string {
+    const key = objectKey(this.site, this.cacheKey)
+    return this.pullsWholeQuery ? `${key}?${hash('sha256', this.query, 'base64url')}` : key
+  }
+
+  /** A token in the URL opened it, which is the only kind that is passed on to manifests' children and redirects. */
+  get hasUrlToken(): boolean {
+    const { link } = this
+    return this.basis === 'token' && (link.pathToken !== '' || link.query.length !== link.rawQuery.length)
+  }
+
+  /** A shared cache downstream could not tell from the URL that this viewer may have the response. */
+  get isPrivate(): boolean {
+    return this.basis !== 'exempt' && !this.hasUrlToken
+  }
+
+  /** The protocol and host of the link, for schemes that sign them. */
+  get signedOrigin(): string {
+    return this.link.origin ?? 'https://edge.invalid'
+  }
+
+  /** What the viewer's token allows. */
+  grant(): Grant | undefined {
+    return this.basis === 'token' ? this.engine.grantOf(this.link) : undefined
+  }
+
+  /** Signing options that tie a new link to this viewer in the way that the viewer's own link is tied. */
+  binding(): Pick<CoreSignOptions, 'ip' | 'requestHeaders'> {
+    const ip = this.grant()?.ip
+    const signsHeaders = this.engine.scheme.signOptions?.includes('requestHeaders')
+    return { ...(ip !== undefined && { ip }), ...(signsHeaders && { requestHeaders: this.link.headers }) }
+  }
+
+  /** Whoever asks for the `wholeQuery` must put all of it into the key under which the response is stored. */
+  originTarget(wholeQuery = this.pullsWholeQuery): OriginTarget {
+    const { engine, link, tokenParams } = this
+    const query = wholeQuery ? this.query : engine.keyQuery(this.query)
+    const bare = link.path + query
+    if (!tokenParams) return { bare, withToken: bare }
+    // Of a link that was signed for two schemes, only the token that counted goes on, unless that signs the other.
+    const otherToken = wholeQuery ? [] : tokenParams.filter((name) => !engine.params.includes(name))
+    const signedQuery =
+      query === this.query
+        ? splitQuery(link.rawQuery, otherToken).rest
+        : appendParams(query, pickParams(link.rawQuery, engine.params))
+    return { bare, withToken: link.pathToken + link.path + signedQuery }
+  }
+
+  /** Whether the viewer's token still holds once the cache key's rule has dropped or sorted parameters. */
+  tokenSurvivesKeyRule(): boolean {
+    const { engine, link } = this
+    if (this.basis !== 'token' || engine.keyQuery(this.query) === link.query) return true
+    const { headers, ip, method } = link
+    const pulled = engine.read({ url: this.signedOrigin + this.originTarget(false).withToken, headers, ip, method })
+    return pulled !== undefined && engine.check(pulled).ok
+  }
+}
