@@ -1,10 +1,8 @@
 // The edge logs from event listeners, where an exception would end the process. So a logger that a program hands it,
 // which may lack pino's methods or may throw, is called only through this.
-import type { Logger } from 'pino'
+import type { Level, Logger } from 'pino'
 import type { ServerSettings } from '../sites/config.js'
 import { createLogger, streamOf } from './logger.js'
-
-type Level = 'info' | 'warn' | 'error'
 
 function shielded(given: Partial<Logger>): Logger {
   let hasFailed = false
@@ -34,15 +32,20 @@ function shielded(given: Partial<Logger>): Logger {
       return false
     }
   }
-  const methods = { info: logTo('info'), warn: logTo('warn', 'error'), error: logTo('error', 'warn'), isLevelEnabled }
-  // The program's hooks get this as `request.log`, and may use all the rest of their logger.
-  return new Proxy(methods, {
-    get(_methods, name) {
-      if (Object.hasOwn(methods, name)) return Reflect.get(methods, name)
-      const member = Reflect.get(given, name)
-      return typeof member === 'function' ? member.bind(given) : member
-    },
-  }) as Logger
+  // Fastify throws at each request unless it finds all the levels and `child`.
+  const methods = {
+    trace: logTo('trace'),
+    debug: logTo('debug'),
+    info: logTo('info'),
+    warn: logTo('warn', 'error'),
+    error: logTo('error', 'warn'),
+    fatal: logTo('fatal', 'error'),
+    child: (...bindings: unknown[]) => (given.child ? Reflect.apply(given.child, given, bindings) : logger),
+    isLevelEnabled,
+  }
+  // The program's hooks get this as `request.log`, and may use the rest of their logger too.
+  const logger: Logger = Object.setPrototypeOf(methods, given)
+  return logger
 }
 
 export function loggerFor({ logger = true, logLevel }: ServerSettings): Logger {
