@@ -61,8 +61,9 @@ export function createGate(
   const engines = entries.map((entry, index) =>
     under(options.anyOf ? ['anyOf', index] : [], warn, (warn) => {
       const settings = compileEntry(entry, rules, warn)
-      const warnings: [string, string][] = []
-      const collect = (option: string, problem: string) => void warnings.push([option, problem])
+      const warnings: Parameters<Warn>[] = []
+      const collect: Parameters<typeof withWarnings>[0] = (option, problem, _, code) =>
+        warnings.push([option, problem, code])
       const engine = withWarnings(collect, () => new Engine(settings, entry.keys, index === 0 ? use : 'verify'))
       for (const warning of warnings) warn(...warning)
       return engine

@@ -1,12 +1,12 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml'
 import { isRecord } from '../core/check.js'
-import { ConfigError } from '../core/errors.js'
+import { ConfigError, emitWarning, type OptionPath, pathText } from '../core/errors.js'
 import { References } from './references.js'
 import { isSecret } from './secrets.js'
 import { type Fault, findFault, findMistyped } from './yaml-faults.js'
 
-/** What a file says beside its values. Options are named by path, such as `sites.a.test.keys[0]`. */
-export interface Layout {
+/** What a file says beside its values. Options are named by their `pathText`, such as `sites.a.test.keys[0]`. */
+export interface FileNotes {
   readonly lines: Map<string, number>
   /** Secrets that are written as `{ literal }`. */
   readonly literals: Set<string>
@@ -14,12 +14,12 @@ export interface Layout {
   readonly filledIn: Set<string>
 }
 
-export const emptyLayout = (): Layout => ({ lines: new Map(), literals: new Set(), filledIn: new Set() })
+export const emptyNotes = (): FileNotes => ({ lines: new Map(), literals: new Set(), filledIn: new Set() })
 
-interface Source {
+interface ParsedFile {
   readonly document: Document
   readonly references: References
-  readonly layout: Layout
+  readonly notes: FileNotes
   lineAt(offset: number): number
 }
 
@@ -35,15 +35,16 @@ function unlessTooDeep<T>(action: () => T): T {
 }
 
 /** The node of a member's value, after noting its line. One that a merge brought has neither. */
-function enter(source: Source, parent: unknown, member: string | number, option: string): unknown {
-  const node = isAlias(parent) ? parent.resolve(source.document) : parent
+function enter(file: ParsedFile, parent: unknown, member: string | number, option: OptionPath): unknown {
+  const node = isAlias(parent) ? parent.resolve(file.document) : parent
   const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && key.value === member) : undefined
   const start = isSeq(node) ? node.get(member, true) : pair?.key
-  if (isNode(start) && start.range) source.layout.lines.set(option, source.lineAt(start.range[0]))
+  if (isNode(start) && start.range) file.notes.lines.set(pathText(option), file.lineAt(start.range[0]))
   return pair ? pair.value : start
 }
 
-function readMembers(source: Source, record: object, node: unknown, option: string, depth: number): object {
+function readMembers(file: ParsedFile, record: object, node: unknown, option: OptionPath): object {
+  const isSites = option.length === 1 && option[0] === 'sites'
   const members = Object.entries(record).map(([written, member]) => {
     // With a space or a colon missing, a key becomes a name, which an error would repeat.
     if (isSecret(option) && !['id', 'key', 'file'].includes(written)) {
@@ -51,45 +52,50 @@ function readMembers(source: Source, record: object, node: unknown, option: stri
       throw new ConfigError(option, `must be ${forms}; is a space missing after a colon?`)
     }
     // Errors repeat names, so a variable, which may hold a key, is filled in only where it makes a host name.
-    const isHost = option === 'sites' && /^[\w.\ue000\ue001-]+$/.test(written)
-    const name = isHost ? source.references.fill(written, option) : source.references.asWritten(written).trim()
-    const shown = option === 'sites' ? name : name.replace(/(?<=^\w+):.*/s, '')
-    const path = option ? `${option}.${shown}` : shown
-    const child = enter(source, node, written, path)
+    const isHost = isSites && /^[\w.\ue000\ue001-]+$/.test(written)
+    const name = isHost ? file.references.fill(written, option) : file.references.asWritten(written).trim()
+    const shown = isSites ? name : name.replace(/(?<=^\w+):.*/s, '')
+    const path = [...option, shown]
+    const child = enter(file, node, written, path)
     if (shown !== name) throw new ConfigError(path, 'needs a space after its colon')
-    return [name, readValue(source, member, child, path, depth + 1)]
+    return [name, readValue(file, member, child, path)]
   })
   return Object.fromEntries(members)
 }
 
-function readValue(source: Source, value: unknown, node: unknown, option: string, depth: number): unknown {
-  const { references, layout } = source
-  if (depth > MAX_DEPTH) throw new ConfigError(option, TOO_DEEP)
+function readValue(file: ParsedFile, value: unknown, node: unknown, option: OptionPath): unknown {
+  const { references, notes } = file
+  if (option.length > MAX_DEPTH) throw new ConfigError(option, TOO_DEEP)
   if (typeof value === 'string') {
-    if (isSecret(option) && references.asWritten(value) !== value) layout.filledIn.add(option)
+    if (isSecret(option) && references.asWritten(value) !== value) notes.filledIn.add(pathText(option))
     return references.fill(value, option)
   }
   if (Array.isArray(value)) {
     return value.map((item, index) => {
-      const path = `${option}[${index}]`
-      return readValue(source, item, enter(source, node, index, path), path, depth + 1)
+      const path = [...option, index]
+      return readValue(file, item, enter(file, node, index, path), path)
     })
   }
   // Falling back on a default would hide a value that a template failed to fill in. A site may go by the defaults alone.
-  if (value === null && !(depth === 2 && option.startsWith('sites.'))) {
-    throw new ConfigError(option, 'has no value; give it one, or remove it')
+  if (value === null && !(option.length === 2 && option[0] === 'sites' && typeof option[1] === 'string')) {
+    throw new ConfigError(option, 'has no value; give it one, or remove it', 'missing')
   }
   if (!isRecord(value)) return value ?? undefined
   if (!isSecret(option) || typeof value.literal !== 'string' || Object.keys(value).length > 1) {
-    return readMembers(source, value, node, option, depth)
+    return readMembers(file, value, node, option)
   }
-  layout.literals.add(option)
+  notes.literals.add(pathText(option))
   return references.asWritten(value.literal)
 }
 
-/** The options in YAML or JSON text, with every scalar as text. `layout` is filled on the way, for errors too. */
-export function parseConfig(text: string, env: NodeJS.ProcessEnv, layout = emptyLayout()): Record<string, unknown> {
-  const references = new References(text.replace(/[\u00a0\u3000]/g, ' '), env)
+/** The options in YAML or JSON text, with every scalar as text. `notes` is filled on the way, for errors too. */
+export function parseConfig(
+  text: string,
+  env: NodeJS.ProcessEnv,
+  notes = emptyNotes(),
+  warn = emitWarning,
+): Record<string, unknown> {
+  const references = new References(text.replace(/[\u00a0\u3000]/g, ' '), env, warn)
   const { masked } = references
   const lineCounter = new LineCounter()
   const lineAt = (offset: number) => lineCounter.linePos(offset).line
@@ -106,8 +112,8 @@ export function parseConfig(text: string, env: NodeJS.ProcessEnv, layout = empty
     refuse(findMistyped(masked))
     throw new ConfigError('top level', 'must be a set of options, such as "scheme: NAME"')
   }
-  const source = { document, references, layout, lineAt }
-  const { version, ...config } = readMembers(source, written, document.contents, '', 0) as Record<string, unknown>
+  const file = { document, references, notes, lineAt }
+  const { version, ...config } = readMembers(file, written, document.contents, []) as Record<string, unknown>
   if (version !== undefined && version !== '1') {
     throw new ConfigError('version', 'must be 1; upgrade edgeseal for others')
   }

@@ -69,19 +69,8 @@ export function flagName(option: string): string {
 export const hasFlag = (option: string): boolean =>
   Object.hasOwn(ALL_FLAGS, option) || PRESET_SIGN_OPTIONS.has(option) || option === 'expiresIn' || option === 'now'
 
-const NAME = `(?:${[...Object.keys(ALL_FLAGS), ...PRESET_SIGN_OPTIONS.keys(), 'expiresIn', 'now'].join('|')})`
-/** Names of options in a row, but not inside a path, a quotation or a variable. */
-const NAMES = new RegExp(`(?<![\\w/.$'"{-])${NAME}(?:(?:, | and | or )${NAME})*(?![\\w/'"-]|\\.\\w)`, 'g')
-const BEFORE_A_NAME = /\b(?:set|raise|lower|beside|while|takes|with|without|mean|one of) $/
-
-/** Puts flags for the options that a message names. Some, such as `origin`, are plain words too. */
-export function withFlagNames(message: string): string {
-  return message.replace(NAMES, (names, at: number) =>
-    /[A-Z]|,/.test(names) || BEFORE_A_NAME.test(message.slice(0, at))
-      ? names.replace(/\w+/g, (word) => (hasFlag(word) ? flagName(word) : word))
-      : names,
-  )
-}
+/** How to spell an option that a message names, for someone who typed flags. */
+export const asFlag = (option: string): string => (hasFlag(option) ? flagName(option) : option)
 
 /** Whether a switch may be on though nobody turned it on, because the scheme says so. */
 function mayBeOn(name: string): boolean {

@@ -1,5 +1,4 @@
-import { ConfigError } from '../core/errors.js'
-import { warn } from '../core/warnings.js'
+import { ConfigError, type Warn } from '../core/errors.js'
 import { checkFilledIn } from './secrets.js'
 import { readText } from './text.js'
 
@@ -15,7 +14,7 @@ export interface FileKey {
 }
 
 /** The keys in a file: PEM blocks if it has any, otherwise one to a line. */
-export function readKeyFile(file: string): FileKey[] {
+export function readKeyFile(file: string, warn: Warn): FileKey[] {
   const lines = readText(file)
     .split('\n')
     .map((line, index) => ({ text: line.trim(), place: `${file}: line ${index + 1}` }))

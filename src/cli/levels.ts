@@ -50,5 +50,9 @@ export function supplyKeys(config: Config, keys: unknown[]): Config {
 /** A key that is given to replace another must not be dropped in silence. */
 export function checkKeysUsed(config: Config, keys: unknown[], flag: string): void {
   if (levelsOf(config).some((level) => level.keys === keys)) return
-  throw new ConfigError(flag, 'has no effect, since each entry of anyOf has keys; pick one entry with --scheme')
+  throw new ConfigError(
+    flag,
+    'has no effect, since each entry of anyOf has keys; pick one entry with --scheme',
+    'conflict',
+  )
 }

@@ -1,16 +1,14 @@
 import { type OptionsInput, pickCoreOptions } from '../api.js'
-import { ConfigError, reportingAs } from '../core/errors.js'
-import { withWarnings } from '../core/warnings.js'
+import { ConfigError, findingText, under, type Warn, warnTo } from '../core/errors.js'
 import { ANY_HOST, hostName, siteConfigs } from '../edge/sites/hosts.js'
 import { type ConfigFlags, importSchemes, type LoadedConfig, loadConfig } from './config.js'
 import { complain } from './text.js'
 
-const printWarning = (place: string, problem: string) => complain(`warning: ${place}: ${problem}`)
+const printWarning = warnTo((finding) => complain(`warning: ${findingText(finding)}`))
 
 /** The configuration of `sign`, `verify` and `explain`, whose warnings go to standard error. */
 export function loadLinkConfig(flags: ConfigFlags): LoadedConfig {
-  const { config, blame } = loadConfig(flags, process.env, 'links')
-  return { config, blame: (action) => withWarnings(printWarning, () => blame(action)) }
+  return loadConfig(flags, process.env, 'links', printWarning)
 }
 
 /**
@@ -18,18 +16,18 @@ export function loadLinkConfig(flags: ConfigFlags): LoadedConfig {
  * A config file with several sites yields one for each, and the returned function picks by a URL's host.
  */
 export async function withLinkOptions<T>(
-  { config, blame }: LoadedConfig,
-  make: (options: OptionsInput) => T,
+  { config, placing }: LoadedConfig,
+  make: (options: OptionsInput, warn: Warn) => T,
 ): Promise<(url: string) => T> {
   const resolved = await importSchemes(config)
-  const sites = blame(() => siteConfigs(resolved))
+  const sites = placing(() => siteConfigs(resolved))
   const made = new Map<string, T>()
 
   const forSite = (name: string) => {
     const known = made.get(name)
     if (known !== undefined) return known
-    const rename = (option: string) => (config.sites ? `sites.${name}.${option}` : option)
-    const result = blame(() => reportingAs(rename, () => make(pickCoreOptions(sites.get(name) ?? {}))))
+    const options = pickCoreOptions(sites.get(name) ?? {})
+    const result = placing((warn) => under(config.sites ? ['sites', name] : [], warn, (warn) => make(options, warn)))
     made.set(name, result)
     return result
   }

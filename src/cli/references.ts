@@ -1,6 +1,5 @@
 // Environment variables in a config file.
-import { ConfigError } from '../core/errors.js'
-import { warn } from '../core/warnings.js'
+import { ConfigError, type OptionPath, type Warn } from '../core/errors.js'
 import { PRESET_OPTIONS } from '../schemes/catalog.js'
 import { checkFilledIn, checkWrittenSecret, isSecret } from './secrets.js'
 
@@ -16,9 +15,11 @@ export class References {
   readonly masked: string
   private readonly found: string[] = []
   private readonly env: NodeJS.ProcessEnv
+  private readonly warn: Warn
 
-  constructor(text: string, env: NodeJS.ProcessEnv) {
+  constructor(text: string, env: NodeJS.ProcessEnv, warn: Warn) {
     this.env = env
+    this.warn = warn
     this.masked = text.replace(REFERENCE, (reference) => `\ue000${this.found.push(reference) - 1}\ue001`)
   }
 
@@ -27,8 +28,8 @@ export class References {
   }
 
   /** The value of `option`, with its variables filled in. */
-  fill(masked: string, option: string): string {
-    const spec = PRESET_OPTIONS.get(option.slice(option.lastIndexOf('.') + 1))?.spec
+  fill(masked: string, option: OptionPath): string {
+    const spec = PRESET_OPTIONS.get(String(option.at(-1)))?.spec
     // A template has variables of its own, and its spaces are signed.
     if (spec?.type === 'template') return this.asWritten(masked)
     const filled = masked.replace(PLACEHOLDER, (placeholder) => this.valueOf(this.asWritten(placeholder), option))
@@ -39,7 +40,7 @@ export class References {
     return spec?.type === 'text' && spec.secret ? filled : filled.trim()
   }
 
-  private valueOf(reference: string, option: string): string {
+  private valueOf(reference: string, option: OptionPath): string {
     const [, name, operator, fallback = ''] = /^\$\{(\w+)(:?[-=?+])?(.*)\}$/s.exec(reference) ?? []
     if (name === undefined) return reference
     if (operator !== undefined && operator !== ':-') {
@@ -49,10 +50,14 @@ export class References {
     const value = this.env[name]
     if (typeof value === 'string' && value.trim() !== '') return value
     if (operator === undefined) {
-      throw new ConfigError(option, `the environment variable ${name} is not set; set it, or write the value here`)
+      throw new ConfigError(
+        option,
+        `the environment variable ${name} is not set; set it, or write the value here`,
+        'missing',
+      )
     }
     if (isSecret(option) && fallback !== '') {
-      warn(option, `${name} is not set, so the default is used, which every reader of this file knows`)
+      this.warn(option, `${name} is not set, so the default is used, which every reader of this file knows`)
     }
     return fallback
   }

@@ -1,5 +1,5 @@
 // A variable that nothing filled in is text that anyone can guess, so it never becomes a key or a token.
-import { ConfigError } from '../core/errors.js'
+import { ConfigError, type OptionPath, pathText } from '../core/errors.js'
 import type { Members } from '../edge/sites/option-types.js'
 import { OPTIONS } from '../edge/sites/options.js'
 import { PRESET_OPTIONS } from '../schemes/catalog.js'
@@ -12,9 +12,11 @@ const secretsAmong = (members: Members): string[] =>
 
 const EDGE_SECRETS = secretsAmong(OPTIONS)
 
-/** `option` is a path such as `sites.a.test.keys[0].key`. */
-export function isSecret(option: string): boolean {
-  const spec = PRESET_OPTIONS.get(option.slice(option.lastIndexOf('.') + 1))?.spec
+export function isSecret(path: OptionPath): boolean {
+  // A host's name is not an option's, though it may end like one.
+  const steps = path[0] === 'sites' ? path.slice(2) : path
+  const option = pathText(steps)
+  const spec = PRESET_OPTIONS.get(String(steps.at(-1)))?.spec
   if (spec?.type === 'text' && spec.secret) return true
   if (EDGE_SECRETS.some((secret) => `.${option}`.endsWith(`.${secret}`))) return true
   return /(?:^|\.)keys(?:\[\d+\])*(?:\.key)?$/.test(option)
@@ -42,21 +44,25 @@ const LITERAL = "if it really is this text, write { literal: '…' }"
 const plain = (text: string) => text.normalize('NFKC').replace(/^["'“”‘’]+|["'“”‘’]+$/g, '')
 
 /** For a secret from a flag, the environment or a key file. */
-export function checkFilledIn(option: string, text: string): void {
+export function checkFilledIn(option: string | OptionPath, text: string): void {
   if (!VARIABLE.test(plain(text))) return
-  throw new ConfigError(option, `${PROBLEM}; give its value, or ${LITERAL} in a config file`)
+  throw new ConfigError(option, `${PROBLEM}; give its value, or ${LITERAL} in a config file`, 'unfilled')
 }
 
 /** For a secret that is written in a config file. */
-export function checkWrittenSecret(option: string, text: string): void {
+export function checkWrittenSecret(option: OptionPath, text: string): void {
   if (!VARIABLE.test(plain(text)) && !BARE_NAME.test(plain(text))) return
-  throw new ConfigError(option, `${PROBLEM}; write \${NAME} or \${NAME:-default}, or ${LITERAL}`)
+  throw new ConfigError(option, `${PROBLEM}; write \${NAME} or \${NAME:-default}, or ${LITERAL}`, 'unfilled')
 }
 
 /** In `--key $UNSET --cors`, the shell drops the empty word, and the next flag becomes the key. */
 export function checkSecretFlag(option: string, text: string): void {
   if (/^--[a-z]+(?:-[a-z]+)*(?:=|$)/.test(text)) {
-    throw new ConfigError(option, 'has no value, so it took the next flag for one; is a shell variable unset?')
+    throw new ConfigError(
+      option,
+      'has no value, so it took the next flag for one; is a shell variable unset?',
+      'missing',
+    )
   }
   checkFilledIn(option, text)
 }

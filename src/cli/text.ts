@@ -23,7 +23,7 @@ export function readText(file: string): string {
     bytes = readFileSync(file)
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException
-    throw new ConfigError(file, READ_PROBLEMS[code] ?? `cannot be read (${code})`)
+    throw new ConfigError(file, READ_PROBLEMS[code] ?? `cannot be read (${code})`, 'unreadable')
   }
   let text: string
   try {

@@ -85,7 +85,7 @@ export function checkFlag(name: string, value: unknown, fallback = false): boole
   return value
 }
 
-export function checkText(name: string, value: unknown): string | undefined {
+export function checkText(name: string | OptionPath, value: unknown): string | undefined {
   if (value === undefined || (typeof value === 'string' && value !== '')) return value
   throw new ConfigError(name, 'must be a non-empty string')
 }

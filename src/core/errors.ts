@@ -161,9 +161,12 @@ let sink = emitWarning
 export const warn: Warn = (option, text, code) => sink(option, text, code)
 
 /** @deprecated Pass a `Warn` down. */
-export function withWarnings<T>(receive: (option: string, problem: string, outer: Warn) => void, action: () => T): T {
+export function withWarnings<T>(
+  receive: (option: string, problem: string, outer: Warn, code: FindingCode) => void,
+  action: () => T,
+): T {
   const outer = sink
-  sink = warnTo(({ path, text }) => receive(pathText(path), render(text), outer))
+  sink = warnTo(({ path, text, code }) => receive(pathText(path), render(text), outer, code))
   try {
     return action()
   } finally {

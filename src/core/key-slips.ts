@@ -1,10 +1,13 @@
+import type { FindingCode } from './errors.js'
+
 const GUESSABLE = 'so anyone can guess it'
 
 /** Each test finds text that nobody would pick as a key, but that a shell, an editor or a template leaves behind. */
-const SLIPS: readonly (readonly [test: RegExp, cause: string])[] = [
+const SLIPS: readonly (readonly [test: RegExp, cause: string, code?: FindingCode])[] = [
   [
     /^(?:\$\(.+\)|\$\{.+\}|\$(?:env:)?[A-Za-z_]\w*|%\w+%|\{\{.+\}\}|<[\w -]+>|`.+`|(?:process|import\.meta)\.env\W.+)$/,
     `is the name of a variable and not its value, ${GUESSABLE}; have the variable filled in`,
+    'unfilled',
   ],
   [
     /^(?:undefined|null|nil|none|nan|true|false|\[object \w+\]|<no value>)$/i,
@@ -42,7 +45,8 @@ const SLIPS: readonly (readonly [test: RegExp, cause: string])[] = [
 ]
 
 /** Why `key` is probably not the key that was meant. The answer never quotes it. */
-export function slipIn(key: string): string | undefined {
+export function slipIn(key: string): { text: string; code: FindingCode } | undefined {
   if (key.includes('-----BEGIN ')) return undefined
-  return SLIPS.find(([test]) => test.test(key))?.[1]
+  const [, text, code = 'suspect'] = SLIPS.find(([test]) => test.test(key)) ?? []
+  return text === undefined ? undefined : { text, code }
 }

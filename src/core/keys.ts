@@ -36,11 +36,11 @@ function parseKey(text: string, scheme: Scheme, use: KeyUse, warn: Warn): unknow
     const value = scheme.importKey ? scheme.importKey(text, use) : text
     const doubt = scheme.doubtKey?.(text)
     if (doubt) warn('keys', doubt)
-    if (slip) warn('keys', slip)
+    if (slip) warn('keys', slip.text, slip.code)
     return value
   } catch (error) {
     if (!slip || !(error instanceof ConfigError)) throw error
-    throw new ConfigError('keys', phrase`${error.finding.text}; this one ${slip}`)
+    throw new ConfigError('keys', phrase`${error.finding.text}; this one ${slip.text}`)
   }
 }
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path'
-import { createVerifier } from '../../src/api.ts'
+import { createGate } from '../../src/api.ts'
 import { loadConfig } from '../../src/cli/config.ts'
 import { withLinkOptions } from '../../src/cli/link-options.ts'
-import { withWarnings } from '../../src/core/warnings.ts'
+import { findingText, warnTo } from '../../src/core/errors.ts'
 import { readOptions } from '../../src/edge/sites/config.ts'
 import { Sites } from '../../src/edge/sites/index.ts'
 import { folder } from '../support/system.js'
@@ -15,17 +15,16 @@ export async function tryConfig(text, { env = {}, flags = {}, files = {}, use = 
   const root = folder({ ...files, ...(text !== undefined && { 'edge.yaml': text }) })
   const short = (message) => message.replaceAll(`${root}/`, '')
   const warnings = []
-  const collect = (place, problem) => warnings.push(short(`${place}: ${problem}`))
+  const collect = warnTo((finding) => warnings.push(short(findingText(finding))))
   const paths = {
     config: text === undefined ? undefined : join(root, 'edge.yaml'),
     keyFile: flags.keyFile && join(root, flags.keyFile),
   }
   try {
-    const { config, blame: bare } = loadConfig({ ...flags, ...paths }, env, use)
-    const blame = (action) => withWarnings(collect, () => bare(action))
-    if (use === 'serve') blame(() => readOptions('serve', config))
-    if (use === 'serve') return { config, warnings, sites: blame(() => new Sites(config)) }
-    const verifierFor = await withLinkOptions({ config, blame }, createVerifier)
+    const { config, placing } = loadConfig({ ...flags, ...paths }, env, use, collect)
+    if (use === 'serve') placing((warn) => readOptions('serve', config, warn))
+    if (use === 'serve') return { config, warnings, sites: placing((warn) => new Sites(config, warn)) }
+    const verifierFor = await withLinkOptions({ config, placing }, createGate)
     return { config, warnings, verify: (url) => verifierFor(url).verify(url) }
   } catch (error) {
     if (error.code !== 'ERR_EDGESEAL_CONFIG') throw error

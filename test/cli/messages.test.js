@@ -1,5 +1,4 @@
 import { expect, it } from 'vitest'
-import { withFlagNames } from '../../src/cli/flags.ts'
 import { KEY } from '../support/links.js'
 import { tryConfig } from './load.js'
 
@@ -59,13 +58,18 @@ it.each([
   expect((await tryConfig(text, { flags, use: 'serve' })).error).toMatch(message)
 })
 
-it.each([
-  ['raise validity or expiresIn (the', 'raise --validity or --expires-in (the'],
-  ['or set publicOrigin', 'or set --public-origin'],
-  ['the template leaves out the host of the origin', undefined],
-  ['cannot load /srv/signParam.js or "timeFormat"', undefined],
-])('puts flags for the options, and only those, in %j', (message, expected = message) => {
-  expect(withFlagNames(message)).toBe(expected)
+it('puts flags for the options that a message marks, and for no other word', async () => {
+  const flags = { key: [KEY], scheme: 'tencent-a' }
+  const errorOf = async (more) => (await tryConfig(undefined, { flags: { ...flags, ...more }, use: 'serve' })).error
+  expect(await errorOf({ root: '/no such/set signParam' })).toBe('--root: /no such/set signParam is not a folder')
+  expect(await errorOf({ root: '.', scheme: 'nginx', template: '$uri$key' })).toMatch(
+    /^--template: leaves out the time, .* set --allow-partial-template$/,
+  )
+})
+
+it('takes a host whose name ends like a secret option for a host', async () => {
+  const { error, sites } = await tryConfig(`${SITES}sites:\n  cdn.keys:\n    validity: 5`, { use: 'serve' })
+  expect([error, sites?.all[0].name]).toEqual([undefined, 'cdn.keys'])
 })
 
 it('names the line of a byte that is not UTF-8', async () => {

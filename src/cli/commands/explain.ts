@@ -1,8 +1,7 @@
 import type { Command } from 'commander'
-import { createVerifier, type OptionsInput, pickCoreOptions } from '../../api.js'
-import { ignoreWarning, render } from '../../core/errors.js'
+import { createGate, type OptionsInput, pickCoreOptions } from '../../api.js'
+import { ignoreWarning, render, type Warn } from '../../core/errors.js'
 import type { RequestDetails } from '../../core/types.js'
-import { withoutWarnings } from '../../core/warnings.js'
 import type { Candidate } from '../../explain/identify.js'
 import { identifyPasted } from '../../explain/identify-pasted.js'
 import type { Investigation } from '../../explain/index.js'
@@ -12,7 +11,7 @@ import type { Explanation } from '../../explain/types.js'
 import { ALL_PRESETS } from '../../schemes/catalog.js'
 import { type MarkedHint, renderHint } from '../../schemes/kit/mistakes.js'
 import type { ConfigFlags } from '../config.js'
-import { addCoreFlags, flagName, hasFlag } from '../flags.js'
+import { addCoreFlags, asFlag, flagName } from '../flags.js'
 import { addHelp } from '../help.js'
 import { addRequestFlags, EXIT, parseTimeFlag, print, type RequestFlags, requestDetails } from '../io.js'
 import { loadLinkConfig, withLinkOptions } from '../link-options.js'
@@ -20,8 +19,7 @@ import { complain, printable } from '../text.js'
 
 const printLines = (lines: string[]) => print(lines.map(printable).join('\n'))
 
-const hintLine = ({ code, text }: MarkedHint) =>
-  `${code}: ${render(text, (name) => (hasFlag(name) ? flagName(name) : name))}`
+const hintLine = ({ code, text }: MarkedHint) => `${code}: ${render(text, asFlag)}`
 
 /** Many links hold only the time of signing, so "expired" may rest on a default that the user never chose. */
 function assumedValidity({ scheme, verdict }: Explanation, options: OptionsInput): string[] {
@@ -67,7 +65,7 @@ async function listCandidates(
   now: number | undefined,
   json?: boolean,
 ): Promise<boolean> {
-  const { candidates, hints, note } = withoutWarnings(() => identifyPasted(request, options, now))
+  const { candidates, hints, note } = identifyPasted(request, options, now)
   if (note) complain(note)
   if (hints.length > 0) {
     // A script must not take a verdict on the repaired link for one on the link that it gave.
@@ -79,8 +77,8 @@ async function listCandidates(
   return candidates.some(({ genuine, verdict }) => genuine === null || verdict?.ok)
 }
 
-function checked(options: OptionsInput): OptionsInput {
-  createVerifier(options)
+function checked(options: OptionsInput, warn: Warn): OptionsInput {
+  createGate(options, warn)
   return options
 }
 
@@ -90,12 +88,7 @@ async function explainLink(url: string, flags: ConfigFlags & RequestFlags): Prom
   const loaded = loadLinkConfig(flags)
   const { config } = loaded
   if ((config.scheme ?? config.anyOf ?? config.sites) === undefined) {
-    const found = await listCandidates(
-      request,
-      loaded.blame(() => pickCoreOptions(config)),
-      now,
-      flags.json,
-    )
+    const found = await listCandidates(request, pickCoreOptions(config), now, flags.json)
     process.exitCode = found ? EXIT.accepted : EXIT.refused
     return
   }

@@ -1,14 +1,15 @@
 import type { Command } from 'commander'
-import { reportingAs } from '../../core/errors.js'
+import { ignoreWarning, reportedAs } from '../../core/errors.js'
 import { findPreset } from '../../schemes/catalog.js'
 import { generateHexKey } from '../../schemes/kit/fields.js'
-import { flagName } from '../flags.js'
 import { addHelp } from '../help.js'
 import { print } from '../io.js'
 
 async function keygen({ scheme, json }: { scheme?: string; json?: boolean }): Promise<void> {
   const generated: { key: string; publicKey?: string } = (
-    scheme === undefined ? generateHexKey(16) : reportingAs(flagName, () => findPreset(scheme)).generateKey
+    scheme === undefined
+      ? generateHexKey(16)
+      : reportedAs('--scheme', ignoreWarning, () => findPreset(scheme)).generateKey
   )()
   await print(json ? JSON.stringify(generated) : generated.key.trimEnd())
   // Apart, so that standard output is a key file as it stands.

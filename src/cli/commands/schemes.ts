@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { reportingAs } from '../../core/errors.js'
+import { ignoreWarning, reportedAs } from '../../core/errors.js'
 import { ALL_PRESETS, findPreset } from '../../schemes/catalog.js'
 import type { OptionSpecs } from '../../schemes/kit/options.js'
 import { flagName } from '../flags.js'
@@ -20,13 +20,7 @@ async function printFlags(title: string, specs: OptionSpecs): Promise<void> {
 }
 
 async function listSchemes(wanted: string | undefined, { json }: { json?: boolean }): Promise<void> {
-  const preset =
-    wanted === undefined
-      ? undefined
-      : reportingAs(
-          () => 'NAME',
-          () => findPreset(wanted),
-        )
+  const preset = wanted === undefined ? undefined : reportedAs('NAME', ignoreWarning, () => findPreset(wanted))
   const rows = (preset ? [preset] : ALL_PRESETS).map(({ name, shape, options, create }) => ({
     name,
     shape,

@@ -1,11 +1,12 @@
 import type { Command } from 'commander'
-import { createSigner, type Signer, type SignOptions } from '../../api.js'
-import { ConfigError } from '../../core/errors.js'
-import { cookieHeader } from '../../core/signer.js'
+import { createGate, type SignOptions } from '../../api.js'
+import type { Engine } from '../../core/engine.js'
+import { ConfigError, namedList, phrase, render } from '../../core/errors.js'
+import { cookieHeader, type EngineSigner, signerOf, signOptionNames } from '../../core/signer.js'
 import { DEFAULT_LIFETIME } from '../../core/time.js'
 import { PRESET_SIGN_OPTIONS } from '../../schemes/catalog.js'
 import type { ConfigFlags } from '../config.js'
-import { addCoreFlags, collect, convert, flagName, hasFlag, presetFlag, withFlagNames } from '../flags.js'
+import { addCoreFlags, asFlag, collect, convert, flagName, presetFlag } from '../flags.js'
 import { addHelp } from '../help.js'
 import { answerEach, parseHeaders, parseTimeFlag } from '../io.js'
 import { loadLinkConfig, withLinkOptions } from '../link-options.js'
@@ -33,7 +34,7 @@ function signOptions(flags: SignFlags): SignOptions {
   }
 }
 
-function signOne(signer: Signer, url: string, options: SignOptions, flags: SignFlags): string {
+function signOne(signer: EngineSigner, url: string, options: SignOptions, flags: SignFlags): string {
   if (flags.cookies) {
     const cookies = signer.signCookies(url, options)
     return flags.json ? JSON.stringify({ cookies }) : `Cookie: ${cookieHeader(cookies)}`
@@ -48,21 +49,26 @@ function signOne(signer: Signer, url: string, options: SignOptions, flags: SignF
 }
 
 /** Signing options come from flags alone, and so does the place of the token. */
-function asTyped({ option, problem }: ConfigError, flags: SignFlags): ConfigError {
+function asTyped({ option, finding: { code, text } }: ConfigError, flags: SignFlags, engine: Engine): ConfigError {
   const place = option === 'carrier' && (flags.cookies ? '--cookies' : flags.headers && '--headers')
-  const reworded = problem.replace(/^unknown option; use one of/, 'this scheme does not sign it; it takes')
-  return new ConfigError(place || (hasFlag(option) ? flagName(option) : option), withFlagNames(reworded))
+  // The flag exists, since Commander took it, but it belongs to other schemes.
+  const words =
+    code === 'unknown' ? phrase`this scheme does not sign it; it takes ${namedList(signOptionNames(engine))}` : text
+  return new ConfigError(place || asFlag(option), render(words, asFlag), code)
 }
 
 async function sign(argument: string | undefined, flags: SignFlags): Promise<void> {
-  const signerFor = await withLinkOptions(loadLinkConfig(flags), createSigner)
+  const signerFor = await withLinkOptions(loadLinkConfig(flags), (options, warn) => {
+    const [engine] = createGate(options, warn, 'sign').engines
+    return { engine, signer: signerOf(engine) }
+  })
   const options = signOptions(flags)
   await answerEach(argument, flags.json, (url) => {
-    const signer = signerFor(url)
+    const { engine, signer } = signerFor(url)
     try {
       return signOne(signer, url, options, flags)
     } catch (error) {
-      throw error instanceof ConfigError ? asTyped(error, flags) : error
+      throw error instanceof ConfigError ? asTyped(error, flags, engine) : error
     }
   })
 }

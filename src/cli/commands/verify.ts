@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { createVerifier } from '../../api.js'
+import { createGate } from '../../api.js'
 import type { Verdict } from '../../core/types.js'
 import { readPasted } from '../../explain/pasted.js'
 import type { ConfigFlags } from '../config.js'
@@ -15,13 +15,13 @@ function describe(verdict: Verdict): string {
 }
 
 async function verify(argument: string | undefined, flags: ConfigFlags & RequestFlags): Promise<void> {
-  const verifierFor = await withLinkOptions(loadLinkConfig(flags), createVerifier)
+  const gateFor = await withLinkOptions(loadLinkConfig(flags), createGate)
   const now = parseTimeFlag('--now', flags.now)
   const details = requestDetails(flags)
   await answerEach(argument, flags.json, (text, line) => {
     const { url, note } = readPasted(text)
     if (note) complain(line === undefined ? note : `line ${line}: ${note}`)
-    const verdict = verifierFor(url).verify({ ...details, url }, { now })
+    const verdict = gateFor(url).verify({ ...details, url }, now)
     if (!verdict.ok) process.exitCode = EXIT.refused
     return flags.json ? JSON.stringify(verdict) : describe(verdict)
   })

@@ -1,6 +1,5 @@
 import { BlockList, isIP } from 'node:net'
-import { ConfigError } from '../../core/errors.js'
-import { withoutWarnings, withWarnings } from '../../core/warnings.js'
+import { ConfigError, findingText, ignoreWarning, named, phrase, type Warn, warnTo } from '../../core/errors.js'
 import { checkEffects, compileServer, type EdgeConfig, needingRestart, readOptions } from '../../edge/sites/config.js'
 import { Sites } from '../../edge/sites/index.js'
 import { MIN_CACHE_SIZE } from '../../edge/sites/option-types.js'
@@ -38,32 +37,37 @@ function planAdmin(settings: Checked<'serve'>): Plan['admin'] {
   }
   const local = isLoopback(host)
   if (token === undefined && !local) {
-    throw new ConfigError('adminToken', 'is needed unless adminHost is loopback; `edgeseal keygen` makes one')
+    throw new ConfigError(
+      'adminToken',
+      phrase`is needed unless ${named('adminHost')} is loopback; \`edgeseal keygen\` makes one`,
+      'missing',
+    )
   }
   return { host, port, token, local }
 }
 
 /** `resolved` is `edge` with its schemes' modules imported. */
-function checkPlan(config: Config, edge: Config, resolved: EdgeConfig): { plan: Plan; sites: Sites } {
-  const own = readOptions('serve', config)
-  checkEffects('serve', config)
-  const server = compileServer(resolved)
+function checkPlan(config: Config, edge: Config, resolved: EdgeConfig, warn: Warn): { plan: Plan; sites: Sites } {
+  const own = readOptions('serve', config, warn)
+  checkEffects('serve', config, warn)
+  const server = compileServer(resolved, warn)
   const { host, port, workers, logFormat = process.stdout.isTTY ? 'pretty' : 'json' } = own
 
   const cacheSize = Math.floor(server.cacheSize / workers)
   if (cacheSize < MIN_CACHE_SIZE) throw new ConfigError('cacheSize', 'must leave each worker at least 64KiB')
   const share = server.authOnly ? {} : { cacheSize }
   // A slice must fit in each worker's share of the cache.
-  withoutWarnings(() => compileServer({ ...resolved, ...share }))
+  compileServer({ ...resolved, ...share }, ignoreWarning)
 
   const { logLevel, drainTimeout = OPTIONS.drainTimeout.serveDefault } = server
   const admin = planAdmin(own)
   const fixed = { ...server.checked, ...own, drainTimeout }
   const plan = { edge: { ...edge, ...share }, host, port, workers, drainTimeout, logFormat, logLevel, admin, fixed }
-  return { plan, sites: new Sites(resolved) }
+  return { plan, sites: new Sites(resolved, warn) }
 }
 
-export interface ReadPlan extends Pick<LoadedConfig, 'blame'> {
+export interface ReadPlan {
+  readonly blame: LoadedConfig['placing']
   readonly plan: Plan
   readonly sites: Sites
   /** Settings that load, but are probably not what was meant. */
@@ -72,14 +76,13 @@ export interface ReadPlan extends Pick<LoadedConfig, 'blame'> {
 
 /** Reads flags and files, and checks all of it. */
 export async function readPlan(flags: ConfigFlags): Promise<ReadPlan> {
-  const warnings = new Set<string>()
-  const collecting = <T>(action: () => T) =>
-    withWarnings((option, problem) => void warnings.add(`${option}: ${problem}`), action)
-  const { config, blame } = collecting(() => loadConfig(flags))
+  const warnings: string[] = []
+  const collect = warnTo((finding) => warnings.push(findingText(finding)))
+  const { config, placing } = loadConfig(flags, process.env, 'serve', collect)
   const edge = Object.fromEntries(Object.entries(config).filter(([name]) => !Object.hasOwn(rowsAt('serve'), name)))
   const resolved: EdgeConfig = await importSchemes(edge)
-  const checked = collecting(() => blame(() => checkPlan(config, edge, resolved)))
-  return { ...checked, blame, warnings: [...warnings] }
+  const checked = placing((warn) => checkPlan(config, edge, resolved, warn))
+  return { ...checked, blame: placing, warnings }
 }
 
 /**

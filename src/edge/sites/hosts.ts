@@ -24,7 +24,7 @@ export function siteConfigs<T extends SiteInput>(config: T & { sites?: unknown }
     if (name !== ANY_HOST && (!isBareHost(name) || hostName(name) !== name || configs.has(name))) {
       throw new ConfigError(['sites', host], "must be a host name without a port, listed once, or '*'")
     }
-    const own = checkMembers(`sites.${host}`, given ?? {}, SITE_OPTIONS)
+    const own = checkMembers(['sites', host], given ?? {}, SITE_OPTIONS)
     // A site's own origin or folder replaces the general one, and an index page belongs to a folder.
     const replaced =
       own.origin !== undefined ? { root: undefined, index: undefined } : own.root !== undefined && { origin: undefined }

@@ -262,7 +262,7 @@ export const bearerToken = text('token', (name, token, warn) => {
     throw new ConfigError(name, 'must be 16 or more visible characters; `edgeseal keygen` makes one')
   }
   const slip = slipIn(token)
-  if (slip) warn(name, slip)
+  if (slip) warn(name, slip.text, slip.code)
   return token
 })
 
