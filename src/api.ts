@@ -4,6 +4,7 @@ import { adoptScheme } from './core/custom-scheme.js'
 import { Engine } from './core/engine.js'
 import {
   ConfigError,
+  emitWarning,
   ignoreWarning,
   warn as legacyWarn,
   namedList,
@@ -11,7 +12,6 @@ import {
   under,
   type Warn,
   warnTo,
-  withWarnings,
 } from './core/errors.js'
 import { Gate } from './core/gate.js'
 import type { KeyUse } from './core/keys.js'
@@ -61,12 +61,7 @@ export function createGate(
   const engines = entries.map((entry, index) =>
     under(options.anyOf ? ['anyOf', index] : [], warn, (warn) => {
       const settings = compileEntry(entry, rules, warn)
-      const warnings: Parameters<Warn>[] = []
-      const collect: Parameters<typeof withWarnings>[0] = (option, problem, _, code) =>
-        warnings.push([option, problem, code])
-      const engine = withWarnings(collect, () => new Engine(settings, entry.keys, index === 0 ? use : 'verify'))
-      for (const warning of warnings) warn(...warning)
-      return engine
+      return new Engine(settings, entry.keys, index === 0 ? use : 'verify', warn)
     }),
   )
   return new Gate(engines as [Engine], { ...options }, leader)
@@ -96,7 +91,7 @@ export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn: War
  * if (verdict.ok) console.log(verdict.cacheKey) // '/v/a.mp4?w=1'
  */
 export function createVerifier(options: OptionsInput): Verifier {
-  return verifierOf(createGate(options, legacyWarn))
+  return verifierOf(createGate(options, emitWarning))
 }
 
 /**
@@ -107,6 +102,6 @@ export function createVerifier(options: OptionsInput): Verifier {
  * signer.sign('https://cdn.example.com/v/a.mp4?w=1', { expiresIn: 600 })
  */
 export function createSigner(options: OptionsInput): Signer {
-  const gate = createGate(options, legacyWarn, 'sign')
+  const gate = createGate(options, emitWarning, 'sign')
   return { ...signerOf(gate.engines[0]), setKeys: (keys, index) => gate.setKeys(keys, index) }
 }

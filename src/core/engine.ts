@@ -1,6 +1,6 @@
 import { normalisePath } from './cache-key.js'
 import { equalInConstantTime } from './compare.js'
-import { reportingAs } from './errors.js'
+import { ignoreWarning, reportedAs, type Warn } from './errors.js'
 import { importKeys, type KeyRing, type KeyUse } from './keys.js'
 import { Link, readLink } from './link.js'
 import type { Settings } from './options.js'
@@ -58,7 +58,7 @@ export class Engine {
   private readonly use: KeyUse
   private signing: { readonly value: unknown } | undefined
 
-  constructor(settings: Settings, keys: unknown, use: KeyUse = 'verify') {
+  constructor(settings: Settings, keys: unknown, use: KeyUse, warn: Warn) {
     const { scheme, params } = settings
     this.settings = settings
     this.scheme = scheme
@@ -67,12 +67,12 @@ export class Engine {
     this.tolerance = settings.tolerance
     this.carrier = params.length > 0 || scheme.pathTokenLength ? 'query' : scheme.cookies?.length ? 'cookie' : 'header'
     this.use = use
-    this.keys = importKeys(keys, scheme, use)
+    this.keys = importKeys(keys, scheme, use, warn)
   }
 
   /** Checks new keys, and returns the function that puts them in force. */
-  prepareKeys(keys: unknown): () => void {
-    const imported = importKeys(keys, this.scheme, this.use)
+  prepareKeys(keys: unknown, warn: Warn): () => void {
+    const imported = importKeys(keys, this.scheme, this.use, warn)
     return () => {
       this.keys = imported
       this.signing = undefined
@@ -90,7 +90,7 @@ export class Engine {
     const [first] = this.keys
     if (this.use === 'sign' || !importKey) return first.value
     const parse = () => importKey.call(this.scheme, first.text, 'sign')
-    this.signing ??= { value: reportingAs(() => 'keys[0]', parse) }
+    this.signing ??= { value: reportedAs('keys[0]', ignoreWarning, parse) }
     return this.signing.value
   }
 

@@ -1,10 +1,9 @@
 import { Decision } from './decision.js'
 import { type Engine, REFUSED } from './engine.js'
-import { ConfigError, reportingAs } from './errors.js'
+import { ConfigError, emitWarning, ignoreWarning, under, type Warn } from './errors.js'
 import { redact } from './redact.js'
 import { parseTarget, type Target } from './target.js'
 import type { RequestDetails, RequestInput, Verdict } from './types.js'
-import { withoutWarnings } from './warnings.js'
 
 /** All the schemes that one verifier holds. Adapters and the edge ask this, and never a scheme of their own choosing. */
 export class Gate {
@@ -70,16 +69,15 @@ export class Gate {
   }
 
   setKeys(keys: unknown, index = 0): void {
-    for (const commit of this.prepareKeys(keys, index)) commit()
+    for (const commit of this.prepareKeys(keys, index, emitWarning)) commit()
   }
 
-  private prepareKeys(keys: unknown, index: number): (() => void)[] {
+  private prepareKeys(keys: unknown, index: number, warn: Warn): (() => void)[] {
     const engine = typeof index === 'number' ? this.engines[index] : undefined
     if (!engine) throw new ConfigError('index', `must be the place of an entry, from 0 to ${this.engines.length - 1}`)
-    const rename = (option: string) => (this.isList ? `anyOf[${index}].${option}` : option)
     return [
-      reportingAs(rename, () => engine.prepareKeys(keys)),
-      ...withoutWarnings(() => this.followers.flatMap((follower) => follower.prepareKeys(keys, index))),
+      under(this.isList ? ['anyOf', index] : [], warn, (warn) => engine.prepareKeys(keys, warn)),
+      ...this.followers.flatMap((follower) => follower.prepareKeys(keys, index, ignoreWarning)),
     ]
   }
 

@@ -1,5 +1,5 @@
 import { isRecord } from './check.js'
-import { ConfigError, warn as legacyWarn, phrase, reportedAs, type Warn } from './errors.js'
+import { ConfigError, phrase, reportedAs, type Warn } from './errors.js'
 import { slipIn } from './key-slips.js'
 import type { Scheme } from './scheme.js'
 
@@ -45,7 +45,7 @@ function parseKey(text: string, scheme: Scheme, use: KeyUse, warn: Warn): unknow
 }
 
 /** Checks and parses every key. */
-export function importKeys(keys: unknown, scheme: Scheme, use: KeyUse, warn: Warn = legacyWarn): KeyRing {
+export function importKeys(keys: unknown, scheme: Scheme, use: KeyUse, warn: Warn): KeyRing {
   const separator = scheme.keySeparator
   const listed: unknown[] = keys === undefined ? [] : [keys].flat()
   const split = (key: unknown) => (separator && typeof key === 'string' && key ? key.split(separator) : [key])

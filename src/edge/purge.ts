@@ -1,6 +1,6 @@
 import { checkMembers, checkText } from '../core/check.js'
 import { encodeUrl } from '../core/encode.js'
-import { ConfigError, reportingAs } from '../core/errors.js'
+import { ConfigError, ignoreWarning, reportedAs } from '../core/errors.js'
 import type { Store } from './cache/store.js'
 import { purgePrefixes } from './sites/cache-keys.js'
 import type { Sites } from './sites/index.js'
@@ -16,10 +16,7 @@ export function resolvePurge(sites: Sites, request: unknown): string[] {
   if (text === undefined || (url !== undefined && prefix !== undefined))
     throw new ConfigError('url', 'give either url or prefix')
 
-  const { origin } = reportingAs(
-    () => option,
-    () => encodeUrl(text),
-  )
+  const { origin } = reportedAs(option, ignoreWarning, () => encodeUrl(text))
   const site = origin === '' ? undefined : sites.forHost(new URL(origin).host)
   if (origin !== '' && !site) throw new ConfigError(option, 'no site has this host')
   return (site ? [site] : sites.all).flatMap((each) => purgePrefixes(each, text, option === 'url'))
