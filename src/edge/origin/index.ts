@@ -1,4 +1,4 @@
-import { ConfigError } from '../../core/errors.js'
+import { ConfigError, named, phrase } from '../../core/errors.js'
 import { folderOrigin } from './folder.js'
 import { httpOrigin } from './http.js'
 import type { Origin, OriginKind, OriginSettings } from './origin.js'
@@ -8,5 +8,6 @@ const KINDS: readonly OriginKind[] = [httpOrigin, folderOrigin]
 export function createOrigin(settings: OriginSettings): Origin {
   const [origin, second] = KINDS.flatMap((kind) => kind(settings) ?? [])
   if (origin && !second) return origin
-  throw new ConfigError('origin', 'give exactly one of origin, root and authOnly', origin ? 'conflict' : 'missing')
+  const text = phrase`give exactly one of ${named('origin')}, ${named('root')} and ${named('authOnly')}`
+  throw new ConfigError('origin', text, origin ? 'conflict' : 'missing')
 }

@@ -7,7 +7,7 @@ import type { Scheme } from '../../core/scheme.js'
 import { cookieHeader } from '../../core/signer.js'
 import { isBareHost, splitTarget } from '../../core/target.js'
 import type { PullOptions } from '../cache/request.js'
-import { normaliseEncodings } from '../http/coding.js'
+import { normaliseEncodings, normaliseLanguages } from '../http/coding.js'
 import { CONDITIONS, endToEnd, type Headers, headerText, without } from '../http/headers.js'
 import type { OriginRequest } from '../origin/origin.js'
 import type { Site, SiteScheme } from '../sites/site.js'
@@ -38,7 +38,10 @@ export function forwardedHeaders({ req, client, admission }: AdmittedVisit, { or
   const [protocol, host] = admission.engine.publicOrigin?.split('://') ?? [client.protocol, client.host]
   const { via } = client.headers
 
+  // Spellings that share an entry must look the same to the origin too, or one of them would decide for all.
   set('accept-encoding', normaliseEncodings(client.headers['accept-encoding']))
+  if (headers['accept-language'] !== undefined)
+    headers['accept-language'] = normaliseLanguages(headers['accept-language'])
   set('via', `${via === undefined ? '' : `${via}, `}${req.httpVersion} edgeseal`)
   set('x-forwarded-proto', protocol === 'https' ? 'https' : 'http')
   set('x-forwarded-host', isBareHost(host) ? host : undefined)

@@ -37,7 +37,7 @@ export interface Surroundings {
 
 const HIT = { cacheStatus: 'HIT' } as const
 const PENDING_MISS = { cacheStatus: 'MISS' } as const
-const PENDING_BYPASS = { cacheStatus: 'BYPASS' } as const
+const PENDING_BYPASS = { cacheStatus: 'BYPASS', bypassCause: 'authorization' } as const
 const FAILURE_HEAD = prepareHead({ 'cache-control': 'no-store', 'content-type': 'text/plain; charset=utf-8' })
 
 /** Serves the files of one edge, and owns all that is kept for that outside the cache. */
