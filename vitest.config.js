@@ -11,6 +11,8 @@ const unit = {
   maxWorkers: Math.min(availableParallelism(), 8),
   // A new process for each file spends more time on loading modules than on tests.
   isolate: false,
+  // Many tests cause warnings on purpose. Those that care listen for them.
+  execArgv: ['--disable-warning=EDGESEAL_CONFIG'],
   setupFiles: ['test/support/reset.js'],
 }
 

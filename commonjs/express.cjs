@@ -1,4 +1,4 @@
 // `require` of an ES module gives its namespace, where Express users expect the function, with the other exports on it.
-const entry = require('../dist/adapters/express.js')
+const entry = require('../dist/adapters/express/index.js')
 
 module.exports = Object.assign(entry.default, entry)

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
 // @ts-ignore Before 5.8, and with "module": "node16", TypeScript does not know that Node can require an ES module.
-import entry = require('../dist/adapters/express.js')
+import entry = require('../dist/adapters/express/index.js')
 
 declare const edgeseal: typeof entry.default & typeof entry
 declare namespace edgeseal {

@@ -1,5 +1,5 @@
 // @ts-ignore Before 5.8, and with "module": "node16", TypeScript does not know that Node can require an ES module.
-import entry = require('../dist/adapters/fastify.js')
+import entry = require('../dist/adapters/fastify/index.js')
 
 declare const edgeseal: typeof entry.default & typeof entry
 declare namespace edgeseal {

@@ -3,12 +3,12 @@ import { importsOf } from './support/imports.js'
 
 it.each([
   ['index.js', ['core', 'explain', 'schemes'], []],
-  ['adapters/express.js', ['adapters', 'core', 'schemes'], []],
-  ['adapters/fastify.js', ['adapters', 'core', 'schemes'], ['fastify-plugin']],
+  ['adapters/express/index.js', ['adapters', 'core', 'guard', 'schemes'], []],
+  ['adapters/fastify/index.js', ['adapters', 'core', 'guard', 'schemes'], ['fastify-plugin']],
   // No explain on the request path, and no Redis client until it is asked for.
   [
     'edge/index.js',
-    ['adapters', 'core', 'edge', 'redis', 'schemes'],
+    ['core', 'edge', 'guard', 'redis', 'schemes'],
     ['@fastify/proxy-addr', 'fastify', 'lru-cache', 'mrmime', 'pino', 'undici'],
   ],
   ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'redis', 'schemes'], ['commander', 'yaml']],

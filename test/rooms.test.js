@@ -3,7 +3,7 @@ import { SOURCES, sourceImports } from './support/imports.js'
 
 /** What each folder holds, from top to bottom. Imports point down these lists. */
 const ORDER = {
-  '': ['cli', 'edge', 'index.ts', 'explain', 'adapters', 'api.ts', 'options.ts', 'redis', 'schemes', 'core'],
+  '': ['cli', 'edge', 'index.ts', 'explain', 'adapters', 'guard', 'api.ts', 'options.ts', 'redis', 'schemes', 'core'],
   edge: ['admin', 'index.ts', 'server', 'purge.ts', 'viewer', 'sites', 'origin', 'cache', 'http'],
 }
 

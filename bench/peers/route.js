@@ -1,10 +1,13 @@
 // One Fastify route: bare, behind a hook that takes one MD5, or behind the plugin of the build in `home`.
 import { hash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import Fastify from 'fastify'
 
 const { port, key, md5, home, scheme } = JSON.parse(process.argv[2])
-const plugin = home && (await import(pathToFileURL(`${home}/dist/adapters/fastify.js`)))
+const entryIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'))).exports['./fastify'].default
+const plugin = home && (await import(pathToFileURL(join(home, entryIn(home)))))
 const options = { scheme, keys: key }
 
 const app = Fastify(scheme === 'cdnetworks-a' ? { rewriteUrl: plugin.rewriteUrl(options) } : {})

@@ -2,7 +2,7 @@ import type { Engine } from './engine.js'
 import type { Link } from './link.js'
 import { appendParams, pickParams, splitQuery } from './query.js'
 import type { Grant } from './scheme.js'
-import type { CoreSignOptions, Verdict } from './types.js'
+import type { CoreSignOptions, Refused, Verdict } from './types.js'
 
 export interface OriginTargets {
   readonly stripped: string
@@ -37,6 +37,16 @@ export class Decision {
     this.tokenParams = [...engine.params, ...otherParams]
     this.query = splitQuery(link.query, otherParams).rest
     this.verdict = { ...verdict, url: link.path + this.query, cacheKey: engine.cacheKey(link.path, this.query) }
+  }
+
+  /** A token was checked, and it holds. */
+  get isVerified(): boolean {
+    return this.verdict.ok && !this.verdict.exempt
+  }
+
+  /** The same reading of the request, refused by a check beside the token's. */
+  overruled(verdict: Refused): Decision {
+    return new Decision(verdict, this.engine, this.link)
   }
 
   /** The cache key that the request has, or would have if it passed. */

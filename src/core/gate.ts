@@ -2,7 +2,7 @@ import { Decision } from './decision.js'
 import { type Engine, REFUSED } from './engine.js'
 import { ConfigError, emitWarning, ignoreWarning, under, type Warn } from './errors.js'
 import { redact } from './redact.js'
-import { parseTarget, type Target } from './target.js'
+import { parseTarget, splitTarget, type Target } from './target.js'
 import type { RequestDetails, RequestInput, Verdict } from './types.js'
 
 /** All the schemes that one verifier holds. Adapters and the edge ask this, and never a scheme of their own choosing. */
@@ -10,6 +10,7 @@ export class Gate {
   readonly engines: readonly [Engine, ...Engine[]]
   /** What it was made from. The keys in force are the engines'. */
   readonly options: object
+  readonly hasPathTokens: boolean
   /** It was made with `anyOf`, so verdicts name their scheme. */
   private readonly isList: boolean
   /** Gates that were made from this one's keys, and rotate with it. */
@@ -18,6 +19,7 @@ export class Gate {
   constructor(engines: Gate['engines'], options: { readonly anyOf?: unknown }, leader?: Gate) {
     this.engines = engines
     this.options = options
+    this.hasPathTokens = engines.some(({ scheme }) => scheme.pathTokenLength)
     this.isList = options.anyOf !== undefined
     leader?.followers.push(this)
   }
@@ -45,6 +47,18 @@ export class Gate {
   /** Whether a token-free path needs no token. */
   isExempt(path: string): boolean {
     return this.engines[0].isExempt(path, this)
+  }
+
+  isExemptUrl(url: string): boolean {
+    const target = parseTarget(url)
+    return target !== undefined && this.isExempt(target.path)
+  }
+
+  /** The start of a URL's path, if it has the shape of a token. Only a Decision says whether it is one. */
+  tokenShapeIn(url: string): string {
+    if (!this.hasPathTokens) return ''
+    const { path } = splitTarget(url)
+    return path.slice(0, this.pathTokenLength(path))
   }
 
   /** Whether a key signed `prefix` as the token of this request, at whatever time. */

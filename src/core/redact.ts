@@ -1,6 +1,7 @@
 import { percentEncode } from './encode.js'
 import { decodeName } from './query.js'
 import type { Scheme } from './scheme.js'
+import { splitTarget } from './target.js'
 
 const MASK = 'REDACTED'
 
@@ -47,4 +48,18 @@ export function redact(url: unknown, scheme: Scheme): string {
   if (typeof url !== 'string') return ''
   const masked = redactParams(redactPath(url, scheme), scheme.params ?? [])
   return /[^ -~]/.test(masked) ? masked.replace(/[^ -~]+/g, percentEncode) : masked
+}
+
+/** No preset's signature is shorter, with its time where the two share a parameter. */
+const LONG_VALUE = /(=|%3d)[^&]{18,}/gi
+/** A digest in hex or base64url, or fields with names. */
+const TOKEN_SEGMENT = /[\da-f]{32}|^[\w-]{22}$|=|%3d/i
+
+/** For a link whose scheme is not known: masks long values in the query, and leading folders that may be a token. */
+export function redactAnyToken(url: string): string {
+  const { origin, path, query } = splitTarget(url)
+  const segments = path.split('/')
+  const isToken = (text: string, index: number) => index < Math.min(3, segments.length - 1) && TOKEN_SEGMENT.test(text)
+  const masked = segments.map((text, index) => (isToken(text, index) ? MASK : text))
+  return origin + masked.join('/') + query.replace(LONG_VALUE, `$1${MASK}`)
 }

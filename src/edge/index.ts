@@ -1,6 +1,6 @@
 import type { Server as HttpsServer } from 'node:https'
 import type { FastifyInstance } from 'fastify'
-import type {} from '../adapters/fastify.js'
+import type {} from '../adapters/fastify/index.js'
 import { Cache } from './cache/cache.js'
 import { createTiers } from './cache/tiers/index.js'
 import { createPurger, type PurgeRequest } from './purge.js'

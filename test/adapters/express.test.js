@@ -1,7 +1,7 @@
 import express5 from 'express'
 import express4 from 'express4'
 import { describe, expect, it, vi } from 'vitest'
-import edgeseal from '../../src/adapters/express.ts'
+import edgeseal from '../../src/adapters/express/index.ts'
 import { listen, send, sendRaw } from '../support/http.js'
 import { KEY, modeA, NOW, typeA } from '../support/links.js'
 import { folder } from '../support/system.js'

@@ -1,6 +1,6 @@
 import Fastify from 'fastify'
 import { describe, expect, it } from 'vitest'
-import edgeseal, { rewriteUrl } from '../../src/adapters/fastify.ts'
+import edgeseal, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { createVerifier } from '../../src/index.ts'
 import { RSA } from '../support/keys.js'
 import { digestIn, KEY, modeA, NOW, typeA, unixNow } from '../support/links.js'

@@ -1,7 +1,7 @@
 import fastifyStatic from '@fastify/static'
 import Fastify from 'fastify'
 import { describe, expect, it } from 'vitest'
-import edgeseal, { rewriteUrl } from '../../src/adapters/fastify.ts'
+import edgeseal, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { createVerifier } from '../../src/index.ts'
 import { listenFastify, logSink, send, sendRaw } from '../support/http.js'
 import { digestIn, KEY, modeA, NOW, typeA } from '../support/links.js'

@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest'
-import edgeseal, { verdictOf } from '../../src/adapters/fetch.ts'
+import edgeseal, { verdictOf } from '../../src/adapters/fetch/index.ts'
 import { createSigner, createVerifier } from '../../src/index.ts'
 import { importsOf } from '../support/imports.js'
 import { AKAMAI_KEY, GOOGLE_KEY } from '../support/keys.js'
@@ -100,7 +100,7 @@ it.each([
 })
 
 it('loads only the core and the presets', () => {
-  const { files, packages } = importsOf('adapters/fetch.js')
+  const { files, packages } = importsOf('adapters/fetch/index.js')
   expect(files.filter((file) => /^(edge|explain|cli)\/|fastify|express/.test(file))).toEqual([])
   expect([files.length > 10, packages]).toEqual([true, []])
 })

@@ -12,6 +12,9 @@ const namesIn = (file, declaration) =>
 
 // `export =` cannot pass a module's types on wholesale, so the files in commonjs/ list them.
 it.each(['express', 'fastify'])('gives CommonJS users every type of edgeseal/%s', (name) => {
-  const exported = namesIn(`dist/adapters/${name}.d.ts`, /^export (?:(?:type|interface) \w+|(?:type )?\{[^}]*\})/gm)
+  const exported = namesIn(
+    `dist/adapters/${name}/index.d.ts`,
+    /^export (?:(?:type|interface) \w+|(?:type )?\{[^}]*\})/gm,
+  )
   expect(namesIn(`commonjs/${name}.d.cts`, /^ +type \w+/gm)).toEqual(exported)
 })

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
-import guard from '../../src/adapters/express.ts'
+import guard from '../../src/adapters/express/index.ts'
 import { cookieHeader } from '../../src/core/signer.ts'
 import { createSigner } from '../../src/index.ts'
 import { cacheOf, chain, gate } from '../support/edge.js'

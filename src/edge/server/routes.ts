@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type {} from '../../adapters/fastify.js'
+import type {} from '../../adapters/fastify/index.js'
 import type { Client } from '../http/client.js'
 import { hideToken } from '../viewer/admit.js'
 import { corsHeaders } from '../viewer/cors.js'

@@ -41,7 +41,7 @@ export function admit(visit: Visit): LocalResponse | undefined {
     const { headers } = visit
     return { status: 204, headers: { ...corsHeaders(site.cors, headers.origin), ...preflightHeaders(headers) } }
   }
-  const decision = site.guard.judge(visit, method)
+  const decision = site.guard.decide(visit)
   return record(visit, decision) ? undefined : refusal(visit, decision)
 }
 
@@ -60,7 +60,7 @@ export function answerProxy(visit: Visit, header: string): LocalResponse {
   const url = visit.headers[header]
   visit.url = typeof url === 'string' ? url : ''
 
-  const judged = visit.site.guard.judge(visit, viewersMethod(visit))
+  const judged = visit.site.guard.decide(visit, { method: viewersMethod(visit) })
   const decision = url === undefined ? new Decision(REFUSED.missing, judged.engine, undefined) : judged
   const admission = record(visit, decision)
   if (!admission) {

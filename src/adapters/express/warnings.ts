@@ -1,9 +1,11 @@
-// Ways of mounting the middleware that leave files open.
+// Ways of mounting the middleware that leave files open. Nothing here decides about a request.
+import type { EventEmitter } from 'node:events'
 import { IncomingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
-import { splitTarget } from '../core/target.js'
-import type { Guard } from './guard.js'
-import { checkScopeUnder } from './mounting.js'
+import { emitWarning } from '../../core/errors.js'
+import { splitTarget } from '../../core/target.js'
+import { type Guard, NO_KEYS } from '../../guard/guard.js'
+import { warnOfScopeUnder } from '../../guard/warnings.js'
 
 /** As much of an Express 4 or 5 request as shows where the middleware stands. */
 export interface Mounted {
@@ -49,7 +51,7 @@ function holds(layer: Layer, url: string): Promise<boolean> {
 }
 
 /** Express matches mount paths undecoded, and its file server decodes: /p%61id/a passes by a guard at /paid. */
-function checkFileServers(mount: string, { app, baseUrl = '', url = '' }: Mounted, { policy }: Guard): void {
+function warnOfFileServers(mount: string, { app, baseUrl = '', url = '' }: Mounted, { policy }: Guard): void {
   const start = app?.path?.().length
   const folder = mount.slice(start)
   const file = (baseUrl + splitTarget(url).path).slice(start)
@@ -70,16 +72,41 @@ function checkFileServers(mount: string, { app, baseUrl = '', url = '' }: Mounte
 }
 
 /** Returns a check for each request, since only a request shows where the middleware has been mounted. */
-export function mountChecker(): (req: Mounted, baseUrl: string | undefined, guard: Guard) => void {
+export function mountWatcher(): (req: Mounted, guard: Guard) => void {
   const checked = new Set<string>()
-  let isAtRoot = false
-  return (req, baseUrl, guard) => {
-    if (baseUrl === undefined || (isAtRoot && baseUrl === '') || checked.size >= MAX_MOUNTS) return
-    isAtRoot ||= baseUrl === '' && req.route === undefined
+  return (req, guard) => {
     const mount = mountOf(req)
-    if (mount === '' || checked.has(mount)) return
+    if (mount === '' || checked.has(mount) || checked.size >= MAX_MOUNTS || guard.gate === NO_KEYS) return
     checked.add(mount)
-    checkScopeUnder(mount, guard)
-    checkFileServers(mount, req, guard)
+    warnOfScopeUnder(mount, guard)
+    warnOfFileServers(mount, req, guard)
   }
+}
+
+const GUARDED = Symbol.for('edgeseal.guarded')
+
+/** Marks a listener for `upgrade` that checks links. */
+export const markGuarded = <T extends object>(listener: T): T => Object.assign(listener, { [GUARDED]: true })
+
+const watched = new WeakSet<EventEmitter>()
+
+/**
+ * Node hands a WebSocket handshake to the server's `upgrade` listeners, so no middleware ever sees it. This warns once
+ * of an unguarded listener, also of one that comes later, as http-proxy-middleware's does.
+ */
+export function watchUpgrades(server: EventEmitter | undefined): void {
+  if (!server || watched.has(server)) return
+  watched.add(server)
+  let hasWarned = false
+  const check = (event: unknown, listener: object) => {
+    if (hasWarned || event !== 'upgrade' || GUARDED in listener) return
+    hasWarned = true
+    emitWarning(
+      'upgrade',
+      "the server has an 'upgrade' listener that is not guarded, so WebSockets need no token. Use " +
+        "server.on('upgrade', guard.upgrade(listener)), with noServer in ws and without ws: true in http-proxy-middleware",
+    )
+  }
+  for (const listener of server.listeners('upgrade')) check('upgrade', listener)
+  server.on('newListener', check)
 }

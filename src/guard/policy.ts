@@ -1,8 +1,23 @@
+// What an adapter or the edge does about a verdict, whichever verifier gave it.
 import { checkChoice, checkFlag, checkTexts } from '../core/check.js'
-import { ConfigError } from '../core/errors.js'
+import { ConfigError, emitWarning } from '../core/errors.js'
 import type { Refused } from '../core/types.js'
-import { warn } from '../core/warnings.js'
-import type { Logger, PolicyOptions } from './options.js'
+
+export interface PolicyOptions {
+  /** `'report'` lets everything through and logs what would be refused. Default `'enforce'`. */
+  mode?: 'enforce' | 'report'
+  /** Adds `x-edgeseal-reason` to a refusal. Default `false`. */
+  exposeReason?: boolean
+  /** The status for a link that has expired. Default 403. */
+  expiredStatus?: 403 | 410
+  /** The methods that a link authorises, since few schemes sign the method. Default `['GET', 'HEAD']`. */
+  methods?: readonly string[]
+}
+
+/** As much of pino as is needed. */
+export interface Logger {
+  warn(details: object, message: string): void
+}
 
 export const POLICY_OPTIONS = ['mode', 'exposeReason', 'expiredStatus', 'methods']
 
@@ -14,11 +29,6 @@ export interface Refusal {
 }
 
 export const PLAIN_TEXT = { 'content-type': 'text/plain; charset=utf-8' }
-
-/** Knows where a URL has its token. */
-export interface Masker {
-  redact(url: string): string
-}
 
 const consoleLogger: Logger = { warn: (details, message) => console.warn(message, JSON.stringify(details)) }
 
@@ -38,7 +48,6 @@ export function checkLogger(logger: Logger | undefined): Logger | undefined {
   throw new ConfigError('logger', 'must have a warn method')
 }
 
-/** What an adapter does about a verdict, whichever verifier gave it. */
 export class Policy {
   readonly enforces: boolean
   readonly methods: readonly string[]
@@ -60,13 +69,13 @@ export class Policy {
     return { status, headers, body: status === 410 ? 'Gone\n' : 'Forbidden\n' }
   }
 
-  /** Without a masker nothing says where the token is, so the URL stays out of the log. */
-  log(given: Logger | undefined, { reason }: Refused, method: string | undefined, url: string, masker?: Masker): void {
+  /** `url` is a function, since masking costs more than refusing, and the level may be off. */
+  log(given: Logger | undefined, { reason }: Refused, method: string | undefined, url: () => string | undefined): void {
     const logger = given ?? (this.enforces ? undefined : consoleLogger)
     // A level that is off is a function called noop, in pino and in Fastify without a logger.
     if (logger && logger.warn.name !== 'noop') {
       const message = this.enforces ? 'edgeseal refused the request' : 'edgeseal would refuse the request'
-      logger.warn({ reason, method, url: masker?.redact(url) }, message)
+      logger.warn({ reason, method, url: url() }, message)
     } else if (!this.enforces) {
       this.warnOnce('mode', "'report' let a bad link pass, and nothing logged it; turn the logger on, at level warn")
     }
@@ -76,6 +85,6 @@ export class Policy {
   warnOnce(option: string, problem: string): void {
     if (this.warned.has(option)) return
     this.warned.add(option)
-    warn(option, problem)
+    emitWarning(option, problem)
   }
 }

@@ -1,12 +1,12 @@
-import { checkFunction } from '../core/check.js'
-import { REFUSED } from '../core/engine.js'
-import { ConfigError } from '../core/errors.js'
-import { plainHeaders } from '../core/input.js'
-import type { Refused, RequestHeaders, Verdict } from '../core/types.js'
-import { Guards, NO_VERIFIER } from './guards.js'
-import type { Logger, PolicyOptions, RequestVerdict, VerifierOptions } from './options.js'
-import { checkLogger, PLAIN_TEXT } from './policy.js'
-import { type Screened, screen } from './screen.js'
+import { checkFunction } from '../../core/check.js'
+import { REFUSED } from '../../core/engine.js'
+import { ConfigError, emitWarning } from '../../core/errors.js'
+import { plainHeaders } from '../../core/input.js'
+import type { Refused, RequestHeaders, Verdict } from '../../core/types.js'
+import { compileGuard, type VerifierOptions } from '../../guard/options.js'
+import { checkLogger, type Logger, PLAIN_TEXT, type PolicyOptions } from '../../guard/policy.js'
+import { verifyAndStripToken } from '../../guard/request.js'
+import type { RequestVerdict } from '../../guard/types.js'
 
 export type { RequestVerdict }
 
@@ -24,7 +24,7 @@ export type FetchOptions<Args extends unknown[] = []> = PolicyOptions &
   }
 
 /** A `Request` in the shape that the other adapters have: a target, with the host in a header. */
-class Incoming implements Screened {
+class Incoming {
   url: string
   readonly originalUrl: string
   readonly origin: string
@@ -71,8 +71,8 @@ export default function edgeseal<Args extends unknown[], Result extends Answer =
   options: FetchOptions<NoInfer<Args>>,
   handler: (request: Request, ...args: Args) => Result | Promise<Result>,
 ): (request: Request, ...args: Args) => Promise<Result | Response> {
-  const guards = Guards.from<[Request, ...Args], typeof options>(options, ['ip', 'logger'])
-  const { policy } = guards
+  const configured = compileGuard<[Request, ...Args]>(options, ['ip', 'logger'], emitWarning)
+  const { policy } = configured
   const { onReject } = options
   const ip = checkFunction('ip', options.ip)
   const logger = checkLogger(options.logger)
@@ -93,10 +93,10 @@ export default function edgeseal<Args extends unknown[], Result extends Answer =
     if (!URL.canParse(request.url)) return refuse(REFUSED.malformed, request, args)
     const incoming = admitted.get(request)?.incoming ?? new Incoming(request)
     if (ip) incoming.address = () => ip(request, ...args)
-    const guard = guards.pick(request, ...args)
-    const verdict = guard ? screen(guard, incoming).verdict : NO_VERIFIER
+    const guard = configured.forRequest(request, ...args)
+    const { verdict } = verifyAndStripToken(guard, incoming)
     if (!verdict.ok) {
-      policy.log(logger, verdict, request.method, incoming.originalUrl, guard?.gate)
+      guard.logRefusal(logger, verdict, request.method, () => incoming.originalUrl)
       if (policy.enforces) return refuse(verdict, request, args)
     }
     const url = incoming.origin + incoming.url

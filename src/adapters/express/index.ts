@@ -2,17 +2,16 @@ import type { EventEmitter } from 'node:events'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
-import { checkFunction } from '../core/check.js'
-import { ConfigError } from '../core/errors.js'
-import type { Refused } from '../core/types.js'
-import { type Mounted, mountChecker } from './express-mounting.js'
-import { Guards, NO_VERIFIER } from './guards.js'
-import { delegate } from './on-reject.js'
-import type { AdapterOptions, Logger, RequestVerdict } from './options.js'
-import { checkLogger, PLAIN_TEXT, type Refusal } from './policy.js'
-import { deleteParams, receivedUrl } from './request.js'
-import { leaveVerdict, screen } from './screen.js'
-import { markGuarded, refuseUpgrade, watchUpgrades } from './upgrade.js'
+import { checkFunction } from '../../core/check.js'
+import { REFUSED } from '../../core/engine.js'
+import { ConfigError, emitWarning } from '../../core/errors.js'
+import type { Refused } from '../../core/types.js'
+import { type AdapterOptions, compileGuard } from '../../guard/options.js'
+import { checkLogger, type Logger, PLAIN_TEXT, type Refusal } from '../../guard/policy.js'
+import { deleteParams, receivedUrl, verifyAndStripToken } from '../../guard/request.js'
+import type { Assumed, RequestVerdict } from '../../guard/types.js'
+import { watchOnReject } from '../../guard/warnings.js'
+import { type Mounted, markGuarded, mountWatcher, watchUpgrades } from './warnings.js'
 
 export type { RequestVerdict }
 
@@ -31,17 +30,19 @@ export type ExpressOptions<Request = IncomingMessage, Response = ServerResponse>
 type Next = (error?: unknown) => void
 type UpgradeListener<Stream = Duplex> = (req: IncomingMessage, socket: Stream, head: Buffer) => void
 
-// An alias, which a user's own declaration files can spell out. They could not name an interface.
-type Middleware<Request, Response> = {
-  (req: Request, res: Response, next: Next): void
+// Aliases, which a user's own declaration files can spell out. They could not name an interface.
+type Methods = {
   /**
    * Guards a listener for the server's `upgrade` event, which no middleware sees. Yours is called without the token.
    *
    * @example
    * server.on('upgrade', guard.upgrade((req, socket, head) => wss.handleUpgrade(req, socket, head, onConnection)))
    */
-  upgrade(listener: UpgradeListener<Socket>): UpgradeListener
+  upgrade?(listener: UpgradeListener<Socket>): UpgradeListener
 }
+
+// The method is always there. It is declared so that a variable which holds a guard also takes a plain middleware.
+type Middleware<Request, Response> = ((req: Request, res: Response, next: Next) => void) & Assumed<Methods>
 
 /** What Node, Express and pino-http add, if they are there. */
 type Extended = IncomingMessage & Mounted & { log?: Logger; socket: { server?: EventEmitter } }
@@ -51,6 +52,14 @@ const uncalled = () => new ConfigError('options', 'are missing; write app.use(ed
 function refuse(res: ServerResponse, { status, headers, body }: Refusal): void {
   if (res.headersSent) res.destroy()
   else res.writeHead(status, { ...headers, ...PLAIN_TEXT }).end(body)
+}
+
+function refuseUpgrade(socket: Duplex, { status, headers, body }: Refusal): void {
+  const fields = Object.entries({ ...headers, ...PLAIN_TEXT, 'content-length': body.length, connection: 'close' })
+  const head = [`HTTP/1.1 ${status} ${body.trim()}`, ...fields.map(([name, value]) => `${name}: ${value}`)]
+  // Node has taken its own error listener off, so a client's reset would end the process.
+  socket.on('error', () => socket.destroy())
+  socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy())
 }
 
 /**
@@ -66,24 +75,23 @@ export default function edgeseal<Request extends IncomingMessage, Response exten
   options: ExpressOptions<Request, Response>,
 ): Middleware<Request, Response> {
   if (options instanceof Object && 'httpVersion' in options) throw uncalled()
-  const guards = Guards.from<[Request], typeof options>(options, ['logger'])
-  const { policy } = guards
+  const configured = compileGuard<[Request]>(options, ['logger'], emitWarning)
+  const { policy } = configured
   const { onReject } = options
   const logger = checkLogger(options.logger)
-  const checkMount = mountChecker()
+  const watchMount = mountWatcher()
 
-  /** The verdict, if the request is to be refused. Throws what the `verifier` function throws. */
+  /** The verdict, if the request is to be refused. Throws what a function among the options throws. */
   function check(req: Extended): Refused | undefined {
-    const { baseUrl } = req
-    const guard = guards.pick(req as Request)
-    if (guard) checkMount(req, baseUrl, guard)
-    const decision = guard && screen(guard, req, baseUrl)
+    const guard = configured.forRequest(req as Request)
+    watchUpgrades(req.socket?.server)
+    watchMount(req, guard)
+    const { verdict, tokenParams } = verifyAndStripToken(guard, req, req.baseUrl)
     // Express 4 has parsed the query by now. Express 5 has a getter that reads req.url afresh.
-    if (decision?.tokenParams.length)
-      deleteParams(Object.getOwnPropertyDescriptor(req, 'query')?.value, decision.tokenParams)
-    const verdict = decision?.verdict ?? leaveVerdict(req, NO_VERIFIER)
+    if (tokenParams.length > 0) deleteParams(Object.getOwnPropertyDescriptor(req, 'query')?.value, tokenParams)
+    req.edgeseal = verdict
     if (verdict.ok) return undefined
-    policy.log(logger ?? req.log, verdict, req.method, receivedUrl(req), guard?.gate)
+    guard.logRefusal(logger ?? req.log, verdict, req.method, () => receivedUrl(req))
     return policy.enforces ? verdict : undefined
   }
 
@@ -91,7 +99,7 @@ export default function edgeseal<Request extends IncomingMessage, Response exten
   function swallow(error: unknown): Refused {
     const name = error instanceof Error ? error.name : 'a value'
     policy.warnOnce('options', `a function among them threw ${name}, so a request was refused; catch it there`)
-    return NO_VERIFIER
+    return REFUSED.mismatch
   }
 
   /** Only Express is sure to treat next(error) as a failure. A plain server's callback may serve the file. */
@@ -103,7 +111,6 @@ export default function edgeseal<Request extends IncomingMessage, Response exten
   }
 
   function middleware(req: Request & Extended, res: Response, next: Next) {
-    watchUpgrades(req.socket?.server)
     let verdict: Refused | undefined
     try {
       verdict = check(req)
@@ -116,14 +123,12 @@ export default function edgeseal<Request extends IncomingMessage, Response exten
     res.statusCode = refusal.status
     for (const [name, value] of Object.entries(refusal.headers)) res.setHeader(name, value)
     if (!onReject) return refuse(res, refusal)
-    const answer = () => onReject(verdict, req, res)
-    delegate(policy, res, answer).catch((error) => fail(error, req, res, next, refusal))
+    watchOnReject(policy, res, () => onReject(verdict, req, res)).catch((error) => fail(error, req, res, next, refusal))
   }
 
   function upgrade(listener: UpgradeListener<Socket>): UpgradeListener {
     checkFunction('upgrade', listener ?? null)
     return markGuarded(function (this: EventEmitter | undefined, req, socket, head) {
-      watchUpgrades((req as Extended).socket?.server)
       let verdict: Refused | undefined
       try {
         verdict = check(req)
@@ -135,7 +140,7 @@ export default function edgeseal<Request extends IncomingMessage, Response exten
     })
   }
 
-  return Object.assign(middleware, { upgrade })
+  return Object.assign(middleware, { upgrade }) as Middleware<Request, Response>
 }
 
 // Express and Connect read this to tell middleware from an application, so app.use(edgeseal) fails at start-up.

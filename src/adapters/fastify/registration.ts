@@ -1,0 +1,124 @@
+// What the plugin sets up at start: the guard of each route, and what all its registrations on one server share.
+import { subscribe } from 'node:diagnostics_channel'
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { isRecord } from '../../core/check.js'
+import { emitWarning, type Finding, pathText, restating } from '../../core/errors.js'
+import type { Gate } from '../../core/gate.js'
+import { redactAnyToken } from '../../core/redact.js'
+import type { Guard } from '../../guard/guard.js'
+import { compileRouteGuard, defined, type RejectOptions } from '../../guard/options.js'
+import type { PolicyOptions } from '../../guard/policy.js'
+import { optionName, type RouteConfig, warnOfMisplacedOptions, warnOfOddOptions } from './warnings.js'
+
+/** How a route is guarded: by the plugin's options, or by its own laid over those. */
+export interface Route {
+  readonly guard: Guard<[FastifyRequest]>
+  readonly options: PolicyOptions & RejectOptions<FastifyRequest, FastifyReply>
+}
+
+/** One `app.register(edgeseal, options)`. */
+export class Registration {
+  readonly plugin: Route
+  readonly server: GuardedServer
+  /** Whether its context had routes before the plugin loaded. */
+  readonly hasEarlyRoutes: boolean
+  /** By the value of `config.edgeseal`, which a route shares with its HEAD twin. */
+  private readonly routes = new Map<unknown, Route>()
+
+  /** Throws a ConfigError if the options of a route are wrong, now or when that is added. */
+  constructor(fastify: FastifyInstance, plugin: Route) {
+    this.plugin = plugin
+    this.server = servers.get(fastify.server) ?? new GuardedServer(fastify)
+    servers.set(fastify.server, this.server)
+    this.server.plugins.push(plugin)
+    this.server.learnTokens(plugin.guard)
+
+    const check = (route: RouteOptions) => {
+      warnOfMisplacedOptions(route)
+      this.routeOf({ ...route.config, url: route.url })
+    }
+    const early = routesSoFar(fastify)
+    this.hasEarlyRoutes = early.length > 0
+    for (const route of early) check(route)
+    fastify.addHook('onRoute', check)
+  }
+
+  /** `undefined` for a route that opted out. One that start-up has not seen is compiled on its first request. */
+  routeOf(config: RouteConfig): Route | undefined {
+    const { edgeseal } = config
+    if (edgeseal === undefined || edgeseal === true) return this.plugin
+    if (edgeseal === false) return undefined
+    if (!this.routes.has(edgeseal)) this.routes.set(edgeseal, this.compile(config))
+    return this.routes.get(edgeseal) as Route
+  }
+
+  private compile(config: RouteConfig): Route {
+    const { edgeseal } = config
+    const { plugin } = this
+    if (!isRecord(edgeseal)) {
+      warnOfOddOptions(config)
+      return plugin
+    }
+    const inRoute = (finding: Finding) => ({ ...finding, path: [`${pathText(finding.path)} in ${optionName(config)}`] })
+    const options = { ...plugin.options, ...defined(edgeseal) }
+    const guard = restating(inRoute, emitWarning, (warn) => compileRouteGuard(plugin.guard, options, edgeseal, warn))
+    this.server.learnTokens(guard)
+    return { guard, options }
+  }
+}
+
+export class GuardedServer {
+  readonly root: FastifyInstance
+  readonly plugins: Route[] = []
+  /** A hook at the root checks stripped prefixes, after all the plugins' hooks. */
+  checksGuessesLate = false
+  /** One for each form of token, so that a log line does not cost more with every route. */
+  private readonly maskers = new Map<unknown, Gate>()
+  private hasVerifierFunction = false
+
+  constructor(context: FastifyInstance) {
+    let root = context
+    // A child context inherits from its parent.
+    while ('register' in Object.getPrototypeOf(root)) root = Object.getPrototypeOf(root)
+    this.root = root
+  }
+
+  learnTokens({ gate, pickGate }: Guard): void {
+    if (pickGate) this.hasVerifierFunction = true
+    // Parameters of the same names are masked alike. Only its own scheme knows the shape of a path token.
+    else this.maskers.set(gate.hasPathTokens ? gate : gate.engines.map(({ params }) => params).join(), gate)
+  }
+
+  /** Masks the tokens of every plugin and route. A `verifier` function may pick any scheme. */
+  redact(url: string): string {
+    let masked = typeof url === 'string' ? url : ''
+    for (const gate of this.maskers.values()) masked = gate.redact(masked)
+    return this.hasVerifierFunction ? redactAnyToken(masked) : masked
+  }
+}
+
+const servers = new WeakMap<object, GuardedServer>()
+
+export const hasPlugin = (server: object): boolean => servers.has(server)
+
+/** By server, until it is ready. */
+const earlyRoutes = new WeakMap<object, { context: FastifyInstance; route: RouteOptions }[]>()
+
+// `register` only queues a plugin, so the routes on the lines below it are added before it can have an onRoute hook.
+// Fastify announces each new instance here. The hooks only take notes, and neither runs for a request.
+subscribe('fastify.initialization', (message) => {
+  const { fastify } = message as { fastify: FastifyInstance }
+  earlyRoutes.set(fastify.server, [])
+  fastify.addHook('onRoute', function (route) {
+    // A copy, since Fastify uses the object again for the twin with a trailing slash.
+    earlyRoutes.get(fastify.server)?.push({ context: this, route: { ...route } })
+  })
+  fastify.addHook('onReady', async () => void earlyRoutes.delete(fastify.server))
+})
+
+/** The routes that a context and its children have by now. None is known if it was made before edgeseal was imported. */
+function routesSoFar(fastify: FastifyInstance): RouteOptions[] {
+  return (earlyRoutes.get(fastify.server) ?? [])
+    .filter(({ context }) => context === fastify || Object.prototype.isPrototypeOf.call(fastify, context))
+    .map(({ route }) => route)
+}
