@@ -1,29 +1,28 @@
-import { isDeepStrictEqual } from 'node:util'
+// `edgeseal serve`, from its start through its signals to its exit.
+import type { EventEmitter } from 'node:events'
 import type { FastifyInstance } from 'fastify'
 import type { Logger } from 'pino'
 import { ConfigError } from '../../core/errors.js'
 import type { Administered } from '../../edge/admin/index.js'
 import { createLogger } from '../../edge/server/logger.js'
-import { FIXED_OPTIONS } from '../../edge/sites/config.js'
 import type { ConfigFlags } from '../config.js'
-import { PROCESS_FLAGS } from '../flags.js'
 import { exit, within } from './exit.js'
-import { type Plan, type ReadPlan, readPlan } from './plan.js'
+import { type Plan, planReload, type ReadPlan, readPlan } from './plan.js'
 import { listen, type Runner, runHere } from './runner.js'
+import { giveSmallHeapRoom } from './v8-flags.js'
 
-function needingRestart(running: Plan, next: Plan): string[] {
-  const fixed = (plan: Plan): Record<string, unknown> => ({
-    ...plan.edge,
-    ...plan,
-    adminPort: plan.admin,
-    tls: !!plan.edge.tlsCert,
-  })
-  const names = [...FIXED_OPTIONS, ...Object.keys(PROCESS_FLAGS), 'tls']
-  return names.filter((name) => !isDeepStrictEqual(fixed(running)[name], fixed(next)[name]))
+/** All that the service needs of its process. */
+export interface ServiceProcess {
+  readonly signals: EventEmitter
+  readPlan(): Promise<ReadPlan>
+  createLogger(plan: Plan): Logger
+  startRunner(plan: Plan, logger: Logger): Promise<Runner>
+  exit(): Promise<void>
 }
 
 /** A running edge with its admin port, as the signals see it. */
 class Service {
+  private readonly own: ServiceProcess
   private readonly plan: Plan
   private readonly runner: Runner
   private readonly logger: Logger
@@ -31,7 +30,8 @@ class Service {
   private admin: FastifyInstance | undefined
   private draining = false
 
-  constructor({ plan, sites }: ReadPlan, runner: Runner, logger: Logger) {
+  constructor(own: ServiceProcess, { plan, sites }: ReadPlan, runner: Runner, logger: Logger) {
+    this.own = own
     this.plan = plan
     this.sites = sites
     this.runner = runner
@@ -53,14 +53,13 @@ class Service {
     return this
   }
 
-  async reload(flags: ConfigFlags): Promise<void> {
+  async reload(): Promise<void> {
     const { logger } = this
     if (this.draining) return
     try {
-      const next = await readPlan(flags)
-      const ignored = needingRestart(this.plan, next.plan)
-      if (ignored.includes('authOnly')) throw new Error('authOnly: only a restart changes it')
-      await this.runner.reload(next.plan.edge)
+      const next = await this.own.readPlan()
+      const { edge, ignored } = planReload(this.plan, next.plan)
+      await this.runner.reload(edge)
       this.sites = next.sites
       for (const warning of next.warnings) logger.warn(warning)
       if (ignored.length > 0) logger.warn(`only a restart changes ${ignored.join(', ')}`)
@@ -77,7 +76,7 @@ class Service {
     await this.runner.drain()
     if (this.admin) await within(1000, this.admin.close())
     this.logger.info('stopped')
-    await exit()
+    await this.own.exit()
   }
 
   private administered(): Administered {
@@ -92,19 +91,32 @@ class Service {
   }
 }
 
-async function start(flags: ConfigFlags): Promise<Service> {
-  const read = await readPlan(flags)
-  const { plan } = read
-  const logger = createLogger({ level: plan.logLevel, format: plan.logFormat })
+async function start(own: ServiceProcess): Promise<Service> {
+  const read = await own.readPlan()
+  const logger = own.createLogger(read.plan)
   for (const warning of read.warnings) logger.warn(warning)
   try {
-    const run = plan.workers === 1 ? runHere : (await import('./workers/pool.js')).runWorkers
-    return await new Service(read, await run(plan, logger), logger).start()
+    return await new Service(own, read, await own.startRunner(read.plan, logger), logger).start()
   } catch (error) {
     return read.blame(() => {
       throw error
     })
   }
+}
+
+/** Resolves once the edge is ready. From then on, only signals steer it. */
+export async function runService(own: ServiceProcess): Promise<void> {
+  // Signals that come during start-up wait for it. Reloads run one after another, and a stop waits for none of them.
+  const starting = start(own)
+  const whenStarted = (action: (service: Service) => Promise<void>) => starting.then(action, () => {})
+  let reloads = Promise.resolve()
+  own.signals.on('SIGHUP', () => {
+    reloads = reloads.then(() => whenStarted((service) => service.reload()))
+  })
+  const stop = () => whenStarted((service) => service.stop())
+  // With no listener left, a second SIGINT ends the process at once.
+  own.signals.on('SIGTERM', stop).once('SIGINT', stop)
+  await starting
 }
 
 export async function serve(flags: ConfigFlags): Promise<void> {
@@ -114,18 +126,18 @@ export async function serve(flags: ConfigFlags): Promise<void> {
       'needs Node.js, since Bun replaces undici, with which the edge pulls, by a stand-in; run it with node or npx',
     )
   }
-  // Other commands end when their reader does. A server goes on.
+  // Other commands end when the reader of their output has gone. A server goes on.
   for (const stream of [process.stdout, process.stderr]) stream.removeAllListeners('error').on('error', () => {})
 
-  // Signals that come during start-up wait for it. Reloads run one after another, and a stop waits for none of them.
-  const starting = start(flags)
-  const whenStarted = (action: (service: Service) => Promise<void>) => starting.then(action, () => {})
-  let reloads = Promise.resolve()
-  process.on('SIGHUP', () => {
-    reloads = reloads.then(() => whenStarted((service) => service.reload(flags)))
+  await runService({
+    signals: process,
+    readPlan: () => readPlan(flags),
+    createLogger: (plan) => createLogger({ level: plan.logLevel, format: plan.logFormat }),
+    async startRunner(plan, logger) {
+      if (plan.workers > 1) return (await import('./workers/pool.js')).runWorkers(plan, logger)
+      giveSmallHeapRoom()
+      return runHere(plan, logger)
+    },
+    exit,
   })
-  const stop = () => whenStarted((service) => service.stop())
-  // A second SIGINT ends the process at once.
-  process.on('SIGTERM', stop).once('SIGINT', stop)
-  await starting
 }

@@ -8,7 +8,6 @@ import type { MetricsSnapshot } from '../../edge/server/metrics.js'
 import { type Config, importSchemes } from '../config.js'
 import { within } from './exit.js'
 import type { Plan } from './plan.js'
-import { giveSmallHeapRoom } from './v8-flags.js'
 
 /** The serving side, whether that is this process or several workers. */
 export interface Runner {
@@ -16,7 +15,7 @@ export interface Runner {
   canServe(): boolean
   reload(edge: Config): Promise<void>
   purge(request: PurgeRequest): Promise<number>
-  /** To be summed. */
+  /** One snapshot for each process, to be summed. */
   metrics(): Promise<MetricsSnapshot[]>
   drain(): Promise<void>
 }
@@ -50,7 +49,6 @@ export async function startEdge({ edge, drainTimeout }: Plan, logger: Logger): P
   const config = await importSchemes(edge)
   const server = withoutWarnings(() => createEdge({ ...config, drainTimeout, logger }))
   server.takeShortPath()
-  giveSmallHeapRoom()
   return server
 }
 

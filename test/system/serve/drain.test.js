@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { hash } from 'node:crypto'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import { describe, expect, it } from 'vitest'
 import { FLAGS, gate, serve, startOrigin } from '../../support/edge.js'
@@ -16,7 +17,7 @@ import {
   TWO_LOCALHOSTS,
   untilRefused,
 } from '../../support/serve.js'
-import { eventually, folder } from '../../support/system.js'
+import { CLI, eventually, folder, start } from '../../support/system.js'
 import { certificate } from '../../support/tls.js'
 
 const FILE = bytesOf(1_000_000)
@@ -130,6 +131,20 @@ describe.each([1, 2])('with %i worker(s)', (workers) => {
     expect(await edge.exited).toEqual(workers === 1 ? [null, 'SIGTERM'] : [0, null])
     await edge.until(/"stopped"/)
   })
+})
+
+it("ends as a container's first process while a read from the disk hangs", async () => {
+  const { cwd, args } = stickingScheme("fs.readFile('fifo', () => {})")
+  execFileSync('mkfifo', ['fifo'], { cwd })
+  const container = ['--map-root-user', '--pid', '--kill-child', '--mount-proc', process.execPath, CLI]
+  const edge = start('unshare', [...container, 'serve', '--port', '0', ...args], { cwd })
+  await edge.until(/"pid":1,.*"ready"/)
+  const pid = Number.parseInt(readFileSync(`/proc/${edge.child.pid}/task/${edge.child.pid}/children`, 'utf8'), 10)
+  process.kill(pid, 'SIGUSR2')
+  await edge.until(/stuck/)
+  process.kill(pid, 'SIGTERM')
+  await eventually(() => expect(isRunning(pid)).toBe(false))
+  await edge.until(/"stopped"/)
 })
 
 it('ends at the time-out while a worker is frozen', async () => {

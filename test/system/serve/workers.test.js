@@ -7,7 +7,7 @@ import { connect as connectTls } from 'node:tls'
 import { expect, it } from 'vitest'
 import { FLAGS, serve, startOrigin } from '../../support/edge.js'
 import { bytesOf } from '../../support/files.js'
-import { send } from '../../support/http.js'
+import { send, sendRaw } from '../../support/http.js'
 import { KEY, typeA } from '../../support/links.js'
 import { redisNode } from '../../support/redis.js'
 import {
@@ -54,6 +54,19 @@ it('divides the memory limit among the workers', async () => {
   const edge = await serve([...FLAGS, '--origin', url, '--workers', '2', '--cache-size', '1MiB'])
   for (let i = 0; i < 60; i++) await send(edge.base, typeA(`/${i}`))
   expect(await metric(edge, 'edgeseal_cache_bytes')).toSatisfy((bytes) => bytes > 2 ** 19 && bytes <= 2 ** 20)
+})
+
+it('serves a crowd that busy workers need more than ten seconds to take', async () => {
+  // Each turn of a worker's event loop lasts 100 ms, and it takes one connection in a turn.
+  const { cwd, args } = stickingScheme(
+    'setInterval(Atomics.wait, 0, new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100)',
+  )
+  const edge = await serve([...args, '--workers', '2'], { cwd })
+  for (const pid of pidsOf(edge)) process.kill(pid, 'SIGUSR2')
+  await edge.until(/stuck.*stuck/s)
+  const ask = () => sendRaw(edge.base, 'GET /a HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n')
+  const answers = await Promise.all(Array.from({ length: 300 }, ask))
+  expect(answers.filter((answer) => !answer.startsWith('HTTP/1.1 403'))).toEqual([])
 })
 
 it('resets a connection whose worker dies as it is handed over', async () => {

@@ -6,9 +6,10 @@ import { promisify } from 'node:util'
 import type { Logger } from 'pino'
 import { codeOf } from '../../../edge/http/gateway-error.js'
 
-/** Long enough for a new worker to start. */
-const MAX_WAIT_MS = 10_000
-const MAX_WAITING = 4096
+/** How long connections wait while no worker takes any. It is enough for a new worker to start. */
+const STANDSTILL_SECONDS = 10
+/** Node cannot stop accepting for a while, so what one process would leave in the kernel's queue waits here. */
+const MAX_WAITING = 16_384
 
 export interface Taker {
   /** Gets one connection, and no other until it is offered again. */
@@ -18,16 +19,26 @@ export interface Taker {
 /**
  * Accepts connections and deals them to the workers in turn. Node's cluster module does the same, but neither serves nor
  * closes a connection whose worker dies or stops listening at that moment, and gives the port up with its last worker.
+ *
+ * A busy worker takes one connection in each turn of its event loop, as a single process does, so a crowd may wait for
+ * a long time. Nobody is turned away while the queue moves.
  */
 export class Dealer {
   private readonly logger: Logger
+  private readonly maxWaiting: number
   private readonly servers: Server[] = []
-  private readonly waiting: { socket: Socket; since: number }[] = []
+  private readonly waiting: { socket: Socket; cameAt: number }[] = []
   private readonly free = new Set<Taker>()
-  private readonly sweeps = setInterval(() => this.resetOlderThan(MAX_WAIT_MS), 1000).unref()
+  /** The resets that have not been logged yet, by their cause. */
+  private readonly resets = new Map<string, number>()
+  private readonly clock = setInterval(() => this.tick(), 1000).unref()
+  /** Counted in ticks and not by the system's clock, so that a primary that was itself held up resets nothing. */
+  private seconds = 0
+  private movedAt = 0
 
-  constructor(logger: Logger) {
+  constructor(logger: Logger, maxWaiting = MAX_WAITING) {
     this.logger = logger
+    this.maxWaiting = maxWaiting
   }
 
   /** For `localhost` it takes every address that it can, as Fastify does. */
@@ -39,6 +50,7 @@ export class Dealer {
   }
 
   offer(taker: Taker): void {
+    this.movedAt = this.seconds
     const next = this.waiting.shift()
     if (next) taker.take(next.socket)
     else this.free.add(taker)
@@ -52,8 +64,9 @@ export class Dealer {
   async close(): Promise<void> {
     for (const server of this.servers) server.close()
     for (let wait = 0; wait < 100 && this.waiting.length > 0; wait++) await sleep(10)
-    clearInterval(this.sweeps)
-    this.resetOlderThan(0)
+    for (const { socket } of this.waiting.splice(0)) this.reset(socket, 'the edge is stopping')
+    clearInterval(this.clock)
+    this.logResets()
   }
 
   private async bind(host: string, port: number): Promise<AddressInfo> {
@@ -69,12 +82,30 @@ export class Dealer {
     if (taker) {
       this.free.delete(taker)
       taker.take(socket)
-    } else if (this.waiting.length < MAX_WAITING) this.waiting.push({ socket, since: performance.now() })
-    else socket.resetAndDestroy()
+    } else if (this.waiting.length < this.maxWaiting) this.waiting.push({ socket, cameAt: this.seconds })
+    else this.reset(socket, `${this.maxWaiting} others were waiting for a worker`)
   }
 
-  private resetOlderThan(ms: number): void {
-    const limit = performance.now() - ms
-    while (this.waiting[0] && this.waiting[0].since <= limit) this.waiting.shift()?.socket.resetAndDestroy()
+  private tick(): void {
+    const longAgo = this.seconds++ - STANDSTILL_SECONDS
+    if (this.movedAt <= longAgo) {
+      const overdue = this.waiting.findLastIndex(({ cameAt }) => cameAt <= longAgo) + 1
+      const cause = `no worker has taken any for ${STANDSTILL_SECONDS} seconds`
+      for (const { socket } of this.waiting.splice(0, overdue)) this.reset(socket, cause)
+    }
+    this.logResets()
+  }
+
+  private reset(socket: Socket, cause: string): void {
+    socket.resetAndDestroy()
+    this.resets.set(cause, (this.resets.get(cause) ?? 0) + 1)
+  }
+
+  /** Resets come by the thousand, so one line stands for those of a second. */
+  private logResets(): void {
+    for (const [cause, count] of this.resets) {
+      this.logger.error({ reset: count }, `reset ${count} new connection${count === 1 ? '' : 's'}, since ${cause}`)
+    }
+    this.resets.clear()
   }
 }

@@ -2,12 +2,12 @@ import { type ChildProcess, fork } from 'node:child_process'
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import type { Logger } from 'pino'
-import { ConfigError } from '../../../core/errors.js'
+import { errorFrom } from '../../../core/errors.js'
+import { type LogDestination, stdoutDestination } from '../../../edge/server/log/destination.js'
 import type { MetricsSnapshot } from '../../../edge/server/metrics.js'
 import { WORKER_FLAGS } from '../v8-flags.js'
 import type { Dealer, Taker } from './dealer.js'
-import { forwardLines } from './lines.js'
-import type { Calls, Reply, Start, ToPrimary, ToWorker } from './messages.js'
+import type { Calls, Reply, Start, ToPrimary, ToWorker } from './worker.js'
 
 /** Seconds without an answer to a ping after which a worker counts as unable to serve, and after which it is killed. */
 const SILENT_SECONDS = 3
@@ -15,16 +15,34 @@ const STUCK_SECONDS = 30
 
 type Result<Name extends keyof Calls> = Awaited<ReturnType<Calls[Name]>>
 
-/** A worker, as the primary sees it. */
-export class WorkerHandle implements Taker {
-  readonly child: ChildProcess = fork(new URL('main.js', import.meta.url), {
+export const forkWorker = (): ChildProcess =>
+  fork(new URL('main.js', import.meta.url), {
     execArgv: [...process.execArgv, ...WORKER_FLAGS],
     serialization: 'advanced',
     stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
   })
+
+/**
+ * Copies a worker's output to the log in whole lines. With one process writing, lines never mix, and a killed worker
+ * leaves no half line. Resolves when the output has ended.
+ */
+export function forwardLines(output: Readable, destination: Pick<LogDestination, 'forward'>): Promise<void> {
+  let rest: Buffer = Buffer.alloc(0)
+  output.on('data', (chunk: Buffer) => {
+    const bytes = rest.length === 0 ? chunk : Buffer.concat([rest, chunk])
+    const end = bytes.lastIndexOf('\n') + 1
+    if (end > 0) destination.forward(bytes.subarray(0, end))
+    rest = bytes.subarray(end)
+  })
+  return new Promise((resolve) => output.on('error', () => {}).once('close', resolve))
+}
+
+/** A worker, as the primary sees it. */
+export class WorkerHandle implements Taker {
+  readonly child: ChildProcess
   /** Resolves with how it ended. */
   readonly ended: Promise<string>
-  readonly logEnded = forwardLines(this.child.stdout as Readable | undefined)
+  readonly logEnded: Promise<void> | undefined
   state: 'starting' | 'serving' | 'draining' | 'ended' = 'starting'
   lastMetrics: MetricsSnapshot = []
   private readonly dealer: Dealer
@@ -36,7 +54,10 @@ export class WorkerHandle implements Taker {
   /** Counted in ticks and not by the clock, so that a primary that was itself held up kills nobody. */
   private silentSeconds = 0
 
-  constructor(dealer: Dealer, logger: Logger) {
+  constructor(child: ChildProcess, dealer: Dealer, logger: Logger) {
+    this.child = child
+    // A process that could not be started has no output.
+    this.logEnded = child.stdout ? forwardLines(child.stdout, stdoutDestination()) : undefined
     this.dealer = dealer
     this.logger = logger
     const heartbeat = setInterval(() => this.ping(), 1000)
@@ -49,7 +70,7 @@ export class WorkerHandle implements Taker {
       this.state = 'ended'
       clearInterval(heartbeat)
       dealer.withdraw(this)
-      this.handing?.socket.resetAndDestroy()
+      if (this.handing) this.failHanding('ended as it was handed a connection, which was reset')
       for (const [id, settle] of this.waiting) settle({ id })
     })
   }
@@ -73,8 +94,8 @@ export class WorkerHandle implements Taker {
     return new Promise((resolve, reject) => {
       this.waiting.set(id, ({ result, error }) => {
         this.waiting.delete(id)
-        if (!error) resolve(result as Result<Name> | undefined)
-        else reject(error.option ? new ConfigError(error.option, error.problem) : new Error(error.problem))
+        if (error === undefined) resolve(result as Result<Name> | undefined)
+        else reject(typeof error === 'string' ? new Error(error) : errorFrom(error))
       })
       this.send({ id, name, argument })
     })
@@ -113,7 +134,7 @@ export class WorkerHandle implements Taker {
   }
 
   private receive(message: ToPrimary): void {
-    if (message === 'taken') this.endHanding('destroy')
+    if (message === 'taken') this.endHanding()
     else if (message === 'leaving') this.drain()
     else if (message === 'pong') this.onPong()
     else this.waiting.get(message.id)?.(message)
@@ -122,13 +143,18 @@ export class WorkerHandle implements Taker {
   /** A worker that is out of file descriptors answers the ping, but never sees the socket that was sent before it. */
   private onPong(): void {
     this.silentSeconds = 0
-    if (!this.handing?.pinged) return
-    this.logger.error(`worker ${this.child.pid} could not take a connection; raise its limit on open files`)
-    this.endHanding('resetAndDestroy')
+    if (this.handing?.pinged)
+      this.failHanding('could not take a connection, which was reset; raise its limit on open files')
   }
 
-  private endHanding(close: 'destroy' | 'resetAndDestroy'): void {
-    this.handing?.socket[close]()
+  private failHanding(problem: string): void {
+    this.logger.error({ reset: 1 }, `worker ${this.child.pid} ${problem}`)
+    this.handing?.socket.resetAndDestroy()
+    this.endHanding()
+  }
+
+  private endHanding(): void {
+    this.handing?.socket.destroy()
     this.handing = undefined
     if (this.state === 'serving') this.dealer.offer(this)
   }

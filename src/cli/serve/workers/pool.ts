@@ -1,17 +1,17 @@
+import type { ChildProcess } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import type { AddressInfo } from 'node:net'
 import type { Logger } from 'pino'
 import type { PurgeRequest } from '../../../edge/index.js'
 import { stdoutHasColors } from '../../../edge/server/logger.js'
 import { droppedLinesMetric, type MetricsSnapshot, sumCounts, workersMetric } from '../../../edge/server/metrics.js'
-import { FIXED_OPTIONS } from '../../../edge/sites/config.js'
 import type { Config } from '../../config.js'
 import { within } from '../exit.js'
 import type { Plan } from '../plan.js'
 import { listenError, type Runner } from '../runner.js'
 import { Dealer } from './dealer.js'
-import { WorkerHandle } from './handle.js'
-import type { Start } from './messages.js'
+import { forkWorker, WorkerHandle } from './handle.js'
+import type { Start } from './worker.js'
 
 /** A worker that dies this soon is replaced after a pause, so that a lasting fault does not spin the machine. */
 const SHORT_LIFE_MS = 2000
@@ -22,13 +22,13 @@ const EXIT_MS = 3000
 
 const newTicketKeys = () => randomBytes(48)
 
-/** As Fastify writes it for a single process. */
+/** The address as Fastify gives it for a single process, so that the log reads the same. */
 function urlOf({ address, port }: AddressInfo, plan: Plan): string {
   const host = address.includes(':') ? `[${address}]` : address.replace(/^0\.0\.0\.0$/, '127.0.0.1')
   return `${plan.edge.tlsCert ? 'https' : 'http'}://${host}:${port}`
 }
 
-/** Only workers that can serve count as connected to Redis, since an alert compares the two numbers. */
+/** The advised alert compares the workers that reach Redis with those that can serve, so only these may count. */
 function figuresOf({ canServe, lastMetrics }: WorkerHandle): MetricsSnapshot {
   const hides = (name: string) => !canServe && name === 'edgeseal_redis_connected'
   return lastMetrics.map((each) => (hides(each.name) ? { ...each, values: [{ labels: {}, value: 0 }] } : each))
@@ -38,15 +38,18 @@ class Pool implements Runner {
   readonly url: string
   private readonly dealer: Dealer
   private readonly logger: Logger
+  private readonly fork: () => ChildProcess
   private readonly workers = new Set<WorkerHandle>()
   /** What a new worker starts from. */
   private current: Start
+  /** From the end of start-up until a drain, a worker that ends is replaced. */
   private replaces = false
   /** What dead workers had counted at their last scrape, so that no counter goes back. */
   private retired: MetricsSnapshot = []
 
-  constructor(plan: Plan, url: string, dealer: Dealer, logger: Logger) {
+  constructor(plan: Plan, url: string, dealer: Dealer, logger: Logger, fork: () => ChildProcess) {
     this.url = url
+    this.fork = fork
     this.dealer = dealer
     this.logger = logger
     this.current = { plan, url, ticketKeys: newTicketKeys(), colors: stdoutHasColors() }
@@ -65,22 +68,20 @@ class Pool implements Runner {
     return this.serving().length > 0
   }
 
-  async reload(config: Config): Promise<void> {
-    const { plan } = this.current
-    const fixed = Object.fromEntries(FIXED_OPTIONS.map((name) => [name, plan.edge[name]]))
-    // TLS stays on or off as it started, or a new worker would differ from the others.
-    const tls = plan.edge.tlsCert && config.tlsCert ? {} : { tlsCert: plan.edge.tlsCert, tlsKey: plan.edge.tlsKey }
-    const next = { edge: { ...config, ...fixed, ...tls }, ticketKeys: newTicketKeys() }
-    this.current = { ...this.current, plan: { ...plan, edge: next.edge }, ticketKeys: next.ticketKeys }
-    await this.everywhere(async (worker) => {
-      // A worker that does not finish would go on with old keys.
-      if (!(await within(RELOAD_MS, worker.call('reload', next)))) worker.kill()
-    })
+  /** If one worker refuses the config, all go back to the old one, since they must not differ. */
+  async reload(edge: Config): Promise<void> {
+    const before = this.current.plan.edge
+    try {
+      await this.configure(edge)
+    } catch (error) {
+      await this.configure(before).catch(() => {})
+      throw error
+    }
   }
 
-  /** A worker that dies takes its memory with it. Redis is scanned once, and that has to be seen to end. */
+  /** A worker that dies meanwhile takes its entries with it, which is as good. Redis is purged by one, which must answer. */
   async purge(request: PurgeRequest): Promise<number> {
-    const counts = await this.everywhere((worker) => worker.call('purgeLocal', request))
+    const counts = await Promise.all([...this.workers].map((worker) => worker.call('purgeLocal', request)))
     if (this.current.plan.edge.redis && !(await this.serving()[0]?.call('purgeShared', request))) {
       throw new Error('No worker finished the purge of Redis; try again')
     }
@@ -113,16 +114,24 @@ class Pool implements Runner {
     await within(1000, ended)
   }
 
+  private async configure(edge: Config): Promise<void> {
+    const ticketKeys = newTicketKeys()
+    this.current = { ...this.current, plan: { ...this.current.plan, edge }, ticketKeys }
+    const reloads = [...this.workers].map(async (worker) => {
+      // A worker that does not finish would go on with old keys.
+      if (!(await within(RELOAD_MS, worker.call('reload', { edge, ticketKeys })))) worker.kill()
+    })
+    // After a refusal the old config is sent, which must not overtake this one in a slower worker.
+    await Promise.allSettled(reloads)
+    await Promise.all(reloads)
+  }
+
   private serving(): WorkerHandle[] {
     return [...this.workers].filter((worker) => worker.canServe)
   }
 
-  private everywhere<T>(action: (worker: WorkerHandle) => Promise<T>): Promise<T[]> {
-    return Promise.all([...this.workers].map(action))
-  }
-
   private spawn(): Promise<boolean> {
-    const worker = new WorkerHandle(this.dealer, this.logger)
+    const worker = new WorkerHandle(this.fork(), this.dealer, this.logger)
     const bornAt = performance.now()
     this.workers.add(worker)
     void worker.ended.then((how) => {
@@ -151,12 +160,12 @@ class Pool implements Runner {
   }
 }
 
-export async function runWorkers(plan: Plan, logger: Logger): Promise<Runner> {
+export async function runWorkers(plan: Plan, logger: Logger, fork = forkWorker): Promise<Runner> {
   const dealer = new Dealer(logger)
   const address = await dealer.listen(plan.host, plan.port).catch((error) => {
     throw listenError('port', plan, error)
   })
-  const pool = new Pool(plan, urlOf(address, plan), dealer, logger)
+  const pool = new Pool(plan, urlOf(address, plan), dealer, logger, fork)
   await pool.start().catch(async (error) => {
     await pool.drain()
     throw error
