@@ -140,11 +140,15 @@ describe('an app with its own Fastify', () => {
   })
 })
 
-it("loads under Jest with the manual's configuration", async () => {
-  const project = await projectWith('jest@30', '@babel/plugin-transform-modules-commonjs@7')
-  expect(JSON.parse(await node(project, 'node_modules/jest/bin/jest.js', '--json', '--no-cache'))).toMatchObject({
-    numPassedTests: 3,
-  })
+it.each([
+  ['alone', [], 1],
+  ["beside Express, whose older cookie pushes Fastify's into a nested folder", ['express@5'], 2],
+])("loads under Jest with the manual's configuration, %s", async (_name, others, cookies) => {
+  const project = await projectWith('jest@30', '@babel/plugin-transform-modules-commonjs@7', ...others)
+  expect(versionsOf('cookie', project)).toHaveLength(cookies)
+  // Babel compiles the package inside the first test that loads it, which can outlast Jest's five seconds.
+  const report = await node(project, 'node_modules/jest/bin/jest.js', '--json', '--no-cache', '--testTimeout=120000')
+  expect(JSON.parse(report)).toMatchObject({ numPassedTests: 3 })
   const recipe = readFileSync(join(project, 'jest.config.cjs'), 'utf8')
   expect(readFileSync(join(ROOT, 'docs/frameworks.md'), 'utf8')).toContain(recipe)
 })
