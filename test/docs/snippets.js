@@ -23,7 +23,13 @@ function modulesOf([page, text]) {
   })
 }
 
-const SETTINGS = { moduleDetection: 'force', allowJs: true, checkJs: true, experimentalDecorators: true }
+const SETTINGS = {
+  moduleDetection: 'force',
+  allowJs: true,
+  checkJs: true,
+  experimentalDecorators: true,
+  paths: { 'next/*': [join(ROOT, 'test/runtimes/node_modules/next/*')] },
+}
 
 /** A browser's globals are for its snippets alone. Elsewhere they would hide an undeclared `origin` or `name`. */
 const isForBrowser = ([, code]) => /\b(document|window)\./.test(code)

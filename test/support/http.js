@@ -4,6 +4,7 @@ import { connect, createServer as createTcpServer } from 'node:net'
 import { Writable } from 'node:stream'
 import { Client } from 'undici'
 import { onTestFinished } from 'vitest'
+import { WebSocket } from 'ws'
 
 /** Sends `path` exactly as written, which fetch would not. */
 export async function send(base, path, { connect, ...options } = {}) {
@@ -39,6 +40,16 @@ export async function sendRaw(base, head) {
     })
   await new Promise((resolve) => socket.on('close', resolve))
   return received
+}
+
+/** The first message of a WebSocket, or the status that refused it. */
+export function dial(base, path) {
+  const socket = new WebSocket(base.replace('http', 'ws') + path)
+  onTestFinished(() => socket.terminate())
+  return new Promise((resolve, reject) => {
+    socket.on('message', (data) => resolve(String(data))).on('error', reject)
+    socket.on('unexpected-response', (_req, res) => resolve(res.statusCode))
+  })
 }
 
 export async function listen(handler, create = (listener) => createServer({ maxHeaderSize: 65_536 }, listener)) {

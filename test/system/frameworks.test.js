@@ -9,8 +9,8 @@ import guardExpress from 'edgeseal/express'
 import edgeseal, { rewriteUrl } from 'edgeseal/fastify'
 import Fastify from 'fastify'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { WebSocket, WebSocketServer } from 'ws'
-import { listen, listenFastify, send } from '../support/http.js'
+import { WebSocketServer } from 'ws'
+import { dial, listen, listenFastify, send } from '../support/http.js'
 import { GOOGLE_KEY } from '../support/keys.js'
 import { digestIn, KEY, modeA, NOW, typeA, unixNow } from '../support/links.js'
 import { KEYS, PAGE, RECIPES, runProgram } from '../support/recipes.js'
@@ -27,16 +27,6 @@ async function guards(base, path, sign = typeA) {
   const answer = await send(base, sign(path))
   expect(answer.status).toBe(200)
   return answer
-}
-
-/** The first message of a WebSocket, or the status that refused it. */
-function dial(base, path) {
-  const socket = new WebSocket(base.replace('http', 'ws') + path)
-  onTestFinished(() => socket.terminate())
-  return new Promise((resolve, reject) => {
-    socket.on('message', (data) => resolve(String(data))).on('error', reject)
-    socket.on('unexpected-response', (_req, res) => resolve(res.statusCode))
-  })
 }
 
 /** Answers requests and WebSockets with their URL, and keeps those. */
@@ -103,6 +93,13 @@ const CHECKS = {
   },
   'Proxying with http-proxy-middleware': proxies,
   'Proxying with Fastify': proxies,
+  async 'A proxy beside other WebSockets'({ base }, seen) {
+    const bad = ['/live/a', '/chat'].flatMap((path) => [path, typeB(path, 'forgedKey')])
+    expect(await Promise.all(bad.map((link) => dial(base, link)))).toEqual([403, 403, 403, 403])
+    expect([await dial(base, typeB('/live/a?w=1')), await dial(base, typeB('/chat'))]).toEqual(['/a?w=1', 'Welcome'])
+    expect((await guards(base, '/live/b', typeB)).text).toBe('/b')
+    expect(seen).toEqual(['/a?w=1', '/b'])
+  },
   async 'Two CDNs on one origin'({ base }) {
     expect((await guards(base, '/a')).json).toEqual({ url: '/a', scheme: 'tencent-a' })
     expect((await send(base, typeB('/a', KEYS.NEXT_KEY))).json).toEqual({ url: '/a', scheme: 'edgeone-b' })
@@ -146,13 +143,13 @@ describe('the recipes of docs/frameworks.md', () => {
   })
 
   it('are all run, here or with the runtimes', () => {
-    const elsewhere = ['With @fastify/autoload', 'Bun, Deno and Workers']
+    const elsewhere = ['With @fastify/autoload', 'Bun, Deno and Workers', 'Next.js']
     expect([...RECIPES.keys()].sort()).toEqual([...Object.keys(CHECKS), ...elsewhere].sort())
   })
 
   it.each([
     ...['fastify', 'express', 'express4', 'koa', '@nestjs/core', 'hono', '@hono/node-server', 'ws'],
-    ...['http-proxy-middleware', '@fastify/http-proxy', '@fastify/autoload'],
+    ...['http-proxy-middleware', '@fastify/http-proxy', '@fastify/websocket', '@fastify/autoload'],
   ])('name the version of %s that they ran on', (name) => {
     const { version } = JSON.parse(readFileSync(join(ROOT, 'node_modules', name, 'package.json'), 'utf8'))
     expect(PAGE).toContain(` ${version.split('.', 2).join('.')}`)
@@ -182,6 +179,25 @@ describe('WebSockets in Fastify', () => {
     const base = await listenFastify(app.register(proxy, { upstream: url, prefix: '/live', websocket: true }))
     const links = ['/live/a', modeA('/live/a', { key: 'forged' }), modeA('/live/a')]
     expect(await Promise.all(links.map((link) => dial(base, link)))).toEqual([403, 403, '/a'])
+    expect(seen).toEqual(['/a'])
+  })
+
+  it("are proxied with a path token beside a listener of the application's own", async () => {
+    const { seen, url } = await startUpstream()
+    const withoutToken = rewriteUrl(options)
+    const app = Fastify({ rewriteUrl: withoutToken }).register(edgeseal, options)
+    await app.register(proxy, { upstream: url, prefix: '/live', websocket: true })
+    const sockets = new WebSocketServer({ noServer: true })
+    const acceptChat = (req, socket, head) => {
+      if (req.url === '/chat') sockets.handleUpgrade(req, socket, head, (client) => client.send('Welcome'))
+    }
+    app.server.on('upgrade', guardExpress(options).upgrade(acceptChat))
+    app.server.prependListener('upgrade', (req) => {
+      req.url = withoutToken(req)
+    })
+    const base = await listenFastify(app)
+    const links = ['/live/a', '/chat'].flatMap((path) => [path, modeA(path, { key: 'forged' }), modeA(path)])
+    expect(await Promise.all(links.map((link) => dial(base, link)))).toEqual([403, 403, '/a', 403, 403, 'Welcome'])
     expect(seen).toEqual(['/a'])
   })
 

@@ -144,7 +144,8 @@ it("upgrades to a WebSocket on Bun with the runtime's own request", async () => 
   expect(String((await once(socket, 'message'))[0])).toBe(`${base}/live`)
 })
 
-it.each(['Bun', 'Deno', 'workerd'])('names the version of %s that it ran on', (name) => {
-  const { version } = JSON.parse(read(`test/runtimes/node_modules/${name.toLowerCase()}/package.json`))
+it.each(['Bun', 'Deno', 'workerd', 'Next.js'])('names the version of %s that it ran on', (name) => {
+  const [installedAs] = name.toLowerCase().split('.')
+  const { version } = JSON.parse(read(`test/runtimes/node_modules/${installedAs}/package.json`))
   expect(PAGE).toContain(`${name} ${version.split('.', 2).join('.')}`)
 })
