@@ -58,7 +58,7 @@ export class FileServer {
       const entry = this.edge.cache.peek(request)
       const head = entry?.body && this.headOf(entry, true)
       if (head && !formatToRewrite(visit.admission, head.mediaType)) {
-        visit.source = HIT
+        visit.cacheOutcome = HIT
         respond(visit, storedAnswer(entry, head, entry.body))
       } else {
         this.fetchAndSend(visit, request, true).catch((error) => this.fail(visit, error))
@@ -93,9 +93,9 @@ export class FileServer {
   /** With `mayRestart`, an entry that turns out to be gone before anything was sent is fetched once more. */
   private async fetchAndSend(visit: AdmittedVisit, request: CacheRequest, mayRestart: boolean): Promise<void> {
     // For the log, should the viewer leave or the pull fail.
-    visit.source = bypassesCache(request) ? PENDING_BYPASS : PENDING_MISS
+    visit.cacheOutcome = bypassesCache(request) ? PENDING_BYPASS : PENDING_MISS
     const response = await this.edge.cache.fetch(request)
-    visit.source = response
+    visit.cacheOutcome = response
     if (!('entry' in response)) return this.relay(visit, request, response, false)
 
     if (response.originError) visit.fault = `${response.originError.message}; served a stale copy`

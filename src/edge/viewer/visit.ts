@@ -4,7 +4,7 @@ import type { Decision } from '../../core/decision.js'
 import { splitTarget } from '../../core/target.js'
 import type { RequestDetails } from '../../core/types.js'
 import { receivedUrl } from '../../guard/request.js'
-import type { CacheStatus } from '../cache/response.js'
+import type { BypassCause, CacheStatus } from '../cache/response.js'
 import type { Client } from '../http/client.js'
 import type { Site } from '../sites/site.js'
 import type { Admission } from './admission.js'
@@ -35,8 +35,8 @@ export class Visit implements RequestDetails {
   localResponse: LocalResponse | undefined = undefined
   /** The response headers that the user's hooks have set. */
   hookHeaders: Readonly<Record<string, OutgoingHttpHeader | undefined>> | undefined = undefined
-  /** What the file comes from. Its status can still change while the body is read. */
-  source: { readonly cacheStatus: CacheStatus } | undefined = undefined
+  /** What the cache made of the request. A hit can still turn into a miss while its body is read. */
+  cacheOutcome: { readonly cacheStatus: CacheStatus; readonly bypassCause?: BypassCause } | undefined = undefined
   /** What went wrong behind the edge, for the log. */
   fault: string | undefined = undefined
 
@@ -58,7 +58,11 @@ export class Visit implements RequestDetails {
   }
 
   get cacheStatus(): CacheStatus | undefined {
-    return this.source?.cacheStatus
+    return this.cacheOutcome?.cacheStatus
+  }
+
+  get bypassCause(): BypassCause | undefined {
+    return this.cacheOutcome?.bypassCause
   }
 
   /** Report mode serves it in spite of its verdict. */
