@@ -1,10 +1,11 @@
 // `edgeseal calculator`: the admin port's page without an edge.
 import { spawn } from 'node:child_process'
 import { checkInteger } from '../core/check.js'
-import { ConfigError } from '../core/errors.js'
+import { ignoreWarning } from '../core/errors.js'
 import { addCalculator } from '../edge/admin/calculator.js'
 import { createAdminServer } from '../edge/admin/index.js'
 import { createLogger } from '../edge/server/logger.js'
+import { OPTIONS } from '../edge/sites/options.js'
 import { convert } from './flags.js'
 import { print } from './io.js'
 import { checkFilledIn } from './secrets.js'
@@ -28,8 +29,7 @@ function readToken(): string | undefined {
   const token = process.env.EDGESEAL_ADMIN_TOKEN?.trim()
   if (!token) return undefined
   checkFilledIn('EDGESEAL_ADMIN_TOKEN', token)
-  if (/^[!-~]{16,}$/.test(token)) return token
-  throw new ConfigError('EDGESEAL_ADMIN_TOKEN', 'must be 16 or more visible characters; `edgeseal keygen` makes one')
+  return OPTIONS.adminToken.type.read('EDGESEAL_ADMIN_TOKEN', token, ignoreWarning)
 }
 
 export async function runCalculator({ port: typed, open = process.stdout.isTTY }: CalculatorFlags): Promise<void> {

@@ -1,6 +1,7 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml'
 import { isRecord } from '../core/check.js'
 import { ConfigError, emitWarning, type OptionPath, pathText } from '../core/errors.js'
+import { convert } from './flags.js'
 import { References } from './references.js'
 import { isSecret } from './secrets.js'
 import { type Fault, findFault, findMistyped } from './yaml-faults.js'
@@ -114,7 +115,7 @@ export function parseConfig(
   }
   const file = { document, references, notes, lineAt }
   const { version, ...config } = readMembers(file, written, document.contents, []) as Record<string, unknown>
-  if (version !== undefined && version !== '1') {
+  if (version !== undefined && convert('integer', version) !== 1) {
     throw new ConfigError('version', 'must be 1; upgrade edgeseal for others')
   }
   return config

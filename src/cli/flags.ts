@@ -103,5 +103,3 @@ export function convert(form: Form | undefined, value: unknown): unknown {
   if (form === 'boolean' && /^(true|yes|on|false|no|off)$/i.test(value)) return /^(true|yes|on)$/i.test(value)
   return value
 }
-
-export const PROCESS_FLAGS = flagsAt('serve')

@@ -2,13 +2,16 @@ import { checkTexts } from './check.js'
 import { ConfigError } from './errors.js'
 import type { Scheme } from './scheme.js'
 
+/** No method is awaited. Left alone, the rejection of a promise that one returns would end the process. */
+function unawaited<T>(result: T): T {
+  if (result instanceof Promise) result.catch(() => {})
+  return result
+}
+
 function orElse<T>(fallback: T, action: () => T): T {
   try {
-    const result = action()
-    if (!(result instanceof Promise)) return result
-    // Left alone, its rejection would end the process.
-    result.catch(() => {})
-    return fallback
+    const result = unawaited(action())
+    return result instanceof Promise ? fallback : result
   } catch {
     return fallback
   }
@@ -25,7 +28,7 @@ export function adoptScheme(scheme: Scheme): Scheme {
   if (typeof (scheme.signature ?? scheme.checkSignature) !== 'function') {
     throw new ConfigError('scheme', 'a Scheme object needs a signature or a checkSignature method')
   }
-  const { pathTokenLength, signature, checkSignature, grant } = scheme
+  const { pathTokenLength, signature, checkSignature, grant, importKey, sign } = scheme
   return {
     name: scheme.name,
     params: checkTexts('scheme.params', scheme.params),
@@ -34,8 +37,8 @@ export function adoptScheme(scheme: Scheme): Scheme {
     namedKeys: scheme.namedKeys,
     originToken: scheme.originToken,
     signOptions: scheme.signOptions,
-    importKey: scheme.importKey?.bind(scheme),
-    sign: scheme.sign?.bind(scheme),
+    importKey: importKey && ((...args) => unawaited(importKey.apply(scheme, args))),
+    sign: sign && ((...args) => unawaited(sign.apply(scheme, args))),
     describe: (token) => orElse(undefined, () => scheme.describe?.(token)) ?? { fields: {}, signedText: '' },
     pathTokenLength:
       pathTokenLength &&

@@ -1,6 +1,7 @@
 import type { Server as HttpsServer } from 'node:https'
 import type { FastifyInstance } from 'fastify'
 import type {} from '../adapters/fastify/index.js'
+import { emitWarning, type Warn } from '../core/errors.js'
 import { Cache } from './cache/cache.js'
 import { createTiers } from './cache/tiers/index.js'
 import { createPurger, type PurgeRequest } from './purge.js'
@@ -41,9 +42,12 @@ export interface Edge extends FastifyInstance {
  * const edge = createEdge({ scheme: 'tencent-a', keys: [key], origin: 'http://127.0.0.1:3000' })
  * await edge.listen({ host: '127.0.0.1', port: 8080 })
  */
-export function createEdge(config: EdgeInput): Edge {
-  const settings = compileServer(config)
-  let sites = new Sites(config)
+export function createEdge(config: EdgeInput): Edge
+/** @internal `warn` gets the warnings about options, those of each reload too. */
+export function createEdge(config: EdgeInput, warn: Warn): Edge
+export function createEdge(config: EdgeInput, warn = emitWarning): Edge {
+  const settings = compileServer(config, warn)
+  let sites = new Sites(config, warn)
   const logger = loggerFor(settings)
   const metrics = new Metrics()
   const accessLog = new AccessLog(metrics, logger)
@@ -80,8 +84,8 @@ export function createEdge(config: EdgeInput): Edge {
 
   return Object.assign(app, {
     reload(next: EdgeInput) {
-      const { tls } = compileReload(settings, next)
-      sites = new Sites({ ...next, authOnly: settings.authOnly })
+      const { tls } = compileReload(settings, next, warn)
+      sites = new Sites({ ...next, authOnly: settings.authOnly }, warn)
       if (tls && settings.tls) (app.server as HttpsServer).setSecureContext(tls)
     },
     ...createPurger(cache.store, () => sites),

@@ -2,6 +2,7 @@
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { loadConfig } from '../../src/cli/config.ts'
+import { readPlan } from '../../src/cli/serve/plan.ts'
 import { KEY } from '../support/links.js'
 import { folder } from '../support/system.js'
 
@@ -54,7 +55,7 @@ it("leaves nginx's own ${variables} in a template", () => {
 })
 
 it('reads a whole number that is written with a point', () => {
-  expect(load('{ "validity": 600.0, "port": 80.0, "keys": "123456.0" }')).toEqual({
+  expect(load('{ "version": 1.0, "validity": 600.0, "port": 80.0, "keys": "123456.0" }')).toEqual({
     validity: '600',
     port: 80,
     keys: ['123456.0'],
@@ -79,4 +80,14 @@ it('ranks flags over the file over the environment', () => {
   expect(load('keys: file', { env, flags: { key: ['flag'] } }).keys).toEqual(['flag'])
   expect(load('keys: file', { env }).keys).toEqual(['file'])
   expect(load('validity: 5', { env }).keys).toEqual(['env'])
+})
+
+it('takes an empty admin token where there is no admin port, with a warning', async () => {
+  const config = (token) => ({
+    config: join(folder({ a: `scheme: tencent-a\nkeys: ${KEY}\nroot: .\nadminToken: ${token}` }), 'a'),
+  })
+  expect((await readPlan(config('${UNSET_TOKEN:-}'))).warnings).toEqual([
+    expect.stringMatching(/adminToken: has no effect/),
+  ])
+  await expect(readPlan(config('h7Kq2mVx9RtB4wZp'))).rejects.toThrow(/adminToken: has no effect without adminPort/)
 })

@@ -87,7 +87,8 @@ export async function readPlan(flags: ConfigFlags): Promise<ReadPlan> {
 
 /**
  * What a reload gives the edge, and the changed options that it ignores. Those keep their values in `edge`, since a
- * worker that starts later must be like the others. `running` is the plan that the process started with.
+ * worker that starts later must be like the others. `running` is the plan that the process started with, but with the
+ * `edge` of its latest reload, which has the certificate in use.
  */
 export function planReload(running: Plan, next: Plan): { edge: Config; ignored: string[] } {
   const ignored = needingRestart(running.fixed, next.fixed)

@@ -23,7 +23,7 @@ export interface ServiceProcess {
 /** A running edge with its admin port, as the signals see it. */
 class Service {
   private readonly own: ServiceProcess
-  private readonly plan: Plan
+  private plan: Plan
   private readonly runner: Runner
   private readonly logger: Logger
   private sites: ReadPlan['sites']
@@ -60,6 +60,7 @@ class Service {
       const next = await this.own.readPlan()
       const { edge, ignored } = planReload(this.plan, next.plan)
       await this.runner.reload(edge)
+      this.plan = { ...this.plan, edge }
       this.sites = next.sites
       for (const warning of next.warnings) logger.warn(warning)
       if (ignored.length > 0) logger.warn(`only a restart changes ${ignored.join(', ')}`)

@@ -1,7 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import type { Logger } from 'pino'
-import { ConfigError } from '../../core/errors.js'
-import { withoutWarnings } from '../../core/warnings.js'
+import { ConfigError, ignoreWarning } from '../../core/errors.js'
 import { codeOf } from '../../edge/http/gateway-error.js'
 import { createEdge, type Edge, type PurgeRequest } from '../../edge/index.js'
 import type { MetricsSnapshot } from '../../edge/server/metrics.js'
@@ -47,14 +46,14 @@ export async function listen(app: FastifyInstance, option: string, { host, port 
 // Warnings were logged when the plan was read, and would come again from every worker.
 export async function startEdge({ edge, drainTimeout }: Plan, logger: Logger): Promise<Edge> {
   const config = await importSchemes(edge)
-  const server = withoutWarnings(() => createEdge({ ...config, drainTimeout, logger }))
+  const server = createEdge({ ...config, drainTimeout, logger }, ignoreWarning)
   server.takeShortPath()
   return server
 }
 
 export async function reloadEdge(edge: Edge, next: Config): Promise<void> {
   const config = await importSchemes(next)
-  withoutWarnings(() => edge.reload(config))
+  edge.reload(config)
 }
 
 /** The edge cuts its connections at the time-out. Whatever else it waits for gets one more second. */

@@ -3,7 +3,7 @@ import { createSecureContext } from 'node:tls'
 import { isDeepStrictEqual } from 'node:util'
 import proxyAddr from '@fastify/proxy-addr'
 import { checkMembers } from '../../core/check.js'
-import { ConfigError, named, phrase, warn as sharedWarn, type Warn } from '../../core/errors.js'
+import { ConfigError, named, phrase, type Warn } from '../../core/errors.js'
 import { SITE_OPTIONS } from './hosts.js'
 import { KIB, size } from './option-types.js'
 import { type Checked, type EdgeInput, type Level, rowsAt, unmetNeed } from './options.js'
@@ -15,7 +15,7 @@ export type SiteSettings = Checked<'site'>
 type Given = Readonly<Record<string, unknown>>
 
 /** Checks the value of each option of one level, and fills in the defaults. */
-export function readOptions<L extends Level>(level: L, config: object, warn = sharedWarn): Checked<L> {
+export function readOptions<L extends Level>(level: L, config: object, warn: Warn): Checked<L> {
   const given = config as Given
   const entries = Object.entries(rowsAt(level)).map(([name, row]) => {
     const isRead = given[name] !== undefined && unmetNeed(row, given)?.ifUnmet !== 'warn-unchecked'
@@ -29,12 +29,7 @@ export function readOptions<L extends Level>(level: L, config: object, warn = sh
  * Refuses, or warns of, each option in `written` that has no effect. `usersOf` gives the configurations that an option
  * becomes part of. A default for all sites has several, and it is enough that it has an effect in one.
  */
-export function checkEffects(
-  level: Level,
-  written: object,
-  warn: Warn = sharedWarn,
-  usersOf = (_name: string) => [written],
-): void {
+export function checkEffects(level: Level, written: object, warn: Warn, usersOf = (_name: string) => [written]): void {
   for (const [name, row] of Object.entries(rowsAt(level))) {
     if ((written as Given)[name] === undefined) continue
     const unmet = usersOf(name).map((user) => unmetNeed(row, user as Given))
@@ -71,7 +66,7 @@ function checkProxies(proxies: string[]): void {
 export type ServerSettings = ReturnType<typeof compileServer>
 
 /** Checks the options that belong to the whole server, each by itself and then against the others. */
-export function compileServer(config: EdgeInput, warn = sharedWarn) {
+export function compileServer(config: EdgeInput, warn: Warn) {
   checkMembers('', config, [...SITE_OPTIONS, ...Object.keys(rowsAt('server')), 'sites'])
   const settings = readOptions('server', config, warn)
   checkEffects('server', config, warn)
@@ -91,15 +86,10 @@ export function needingRestart(running: Given, next: Given): string[] {
 }
 
 /** Checks the server's options as at a start, and warns of each that `next` gives and a reload cannot change. */
-export function compileReload(running: ServerSettings, next: EdgeInput, warn = sharedWarn): ServerSettings {
+export function compileReload(running: ServerSettings, next: EdgeInput, warn: Warn): ServerSettings {
   const settings = compileServer(next, warn)
   for (const name of needingRestart(running.checked, settings.checked)) {
-    if (Reflect.get(next, name) !== undefined)
-      warn(name, 'only a restart changes it, so it stays as it was', 'conflict')
+    if (Reflect.get(next, name) !== undefined) warn(name, 'only a restart changes it', 'conflict')
   }
   return settings
 }
-
-export const FIXED_OPTIONS = Object.entries(rowsAt('server')).flatMap(([name, row]) =>
-  row.restart === true ? name : [],
-)

@@ -1,4 +1,4 @@
-import { warn as sharedWarn, under, type Warn } from '../../core/errors.js'
+import { under, type Warn } from '../../core/errors.js'
 import { checkEffects, type EdgeInput, type SiteInput } from './config.js'
 import { ANY_HOST, hostName, siteConfigs } from './hosts.js'
 import { compileSite, counterpartOf, type Site } from './site.js'
@@ -27,7 +27,7 @@ export class Sites {
   private readonly named: Map<string, Site>
   private readonly fallback: Site | undefined
 
-  constructor(config: EdgeInput, warn = sharedWarn) {
+  constructor(config: EdgeInput, warn: Warn) {
     this.all = compileSites(config, warn)
     this.named = new Map(this.all.filter((site) => site.name !== ANY_HOST).map((site) => [site.name, site]))
     this.fallback = this.all.find((site) => site.name === ANY_HOST)

@@ -33,6 +33,7 @@ export interface Row extends Member {
   readonly env?: string
   /** A reload leaves it as it was. With `'on-off'`, a reload may change it, but neither add nor remove it. */
   readonly restart?: true | 'on-off'
+  /** The first that is not met decides. */
   readonly needs?: readonly Need[]
 }
 
@@ -67,6 +68,12 @@ const ADMIN: Need = {
   isMet: ({ adminPort }) => adminPort !== undefined,
   words: phrase`without ${named('adminPort')}`,
   ifUnmet: 'refuse',
+}
+/** `${NAME:-}` leaves an empty text, so that one file can serve machines with and without an admin port. */
+const ADMIN_OR_FILLED_IN: Need = {
+  ...ADMIN,
+  isMet: (given) => ADMIN.isMet(given) || Boolean(given.adminHost ?? given.adminToken),
+  ifUnmet: 'warn-unchecked',
 }
 
 export const OPTIONS = {
@@ -297,7 +304,7 @@ export const OPTIONS = {
     type: types.listenAddress,
     default: '127.0.0.1',
     restart: true,
-    needs: [ADMIN],
+    needs: [ADMIN_OR_FILLED_IN, ADMIN],
     help: 'the address of the admin port',
   },
   adminToken: {
@@ -306,7 +313,7 @@ export const OPTIONS = {
     secret: true,
     env: 'EDGESEAL_ADMIN_TOKEN',
     restart: true,
-    needs: [ADMIN],
+    needs: [ADMIN_OR_FILLED_IN, ADMIN],
     help: 'the token that the admin port asks for; needed on any address but loopback',
   },
 } satisfies Record<string, Row>

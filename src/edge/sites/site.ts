@@ -96,6 +96,9 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
   if (signing && !schemes.some(({ signer }) => signer)) {
     throw new ConfigError(signing, 'needs a first key that can sign; with a key pair, give the private key')
   }
+  if (settings.signRedirects && !schemes.some(({ issuer }) => issuer)) {
+    warn('signRedirects', 'has no effect where tokens are not in the URL; remove it', 'conflict')
+  }
   return {
     name,
     options,

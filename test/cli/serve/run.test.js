@@ -10,6 +10,7 @@ import { freePort, listen, send } from '../../support/http.js'
 import { KEY, typeA } from '../../support/links.js'
 import { recordingLogger, until } from '../../support/pool.js'
 import { folder } from '../../support/system.js'
+import { certificate } from '../../support/tls.js'
 
 /** The service with one serving process, which is this one. The test sends its signals. */
 async function prepare(
@@ -91,12 +92,39 @@ it('takes new keys on SIGHUP, repeats its warnings, and names what needs a resta
 
 it.each([
   ['a bad key', { keys: 'x' }, /keys/],
+  ['a bad trustProxy', { keys: 'newerKey22', trustProxy: '10.0.0.0/99' }, /trustProxy: must list/],
+  ['an address with a port', { keys: 'newerKey22', host: 'localhost:80' }, /host: must be an address/],
+  ['one port for both servers', { keys: 'newerKey22', port: 81, adminPort: 81 }, /adminPort: must differ/],
   ['another mode', { keys: 'newerKey22', authOnly: true, origin: undefined }, /authOnly: only a restart/],
 ])('keeps its configuration if SIGHUP finds %s', async (_name, changes, cause) => {
   const { write, reload, get, said } = await started()
   write(changes)
   await reload()
   expect([(await get()).status, said(/^kept the old/)]).toEqual([200, [expect.stringMatching(cause)]])
+})
+
+it.each([
+  [{ adminToken: 'h7Kq2mVx9RtB4wZp' }, 'adminToken'],
+  [{ adminHost: 'localhost', drainTimeout: 1 }, 'drainTimeout, adminHost'],
+  [{ workers: 2, cacheSize: 2 ** 28, logLevel: 'info', drainTimeout: 30 }, 'workers'],
+])('names exactly what SIGHUP leaves as it was, for %j', async (changes, names) => {
+  const { write, reload, said } = await started()
+  write(changes)
+  await reload()
+  expect(said(/restart/)).toEqual([`only a restart changes ${names}`])
+})
+
+it('keeps the latest certificate if SIGHUP finds none', async () => {
+  const [first, second] = [certificate('localhost'), certificate('localhost')]
+  const { write, reload, lines, said } = await started({ tlsCert: first.cert + first.key })
+  for (const tlsCert of [second.cert + second.key, undefined]) {
+    write({ tlsCert })
+    await reload()
+  }
+  const connect = { ca: second.cert, servername: 'localhost' }
+  const { url } = lines.find(({ msg }) => msg === 'ready')
+  expect((await send(url, typeA('/a'), { connect })).text).toBe('file')
+  expect(said(/restart/)).toEqual(['only a restart changes tlsCert'])
 })
 
 it('runs reloads one after another, and stops without waiting for them', async () => {

@@ -5,6 +5,7 @@ import { createEdge } from '../../../src/edge/index.ts'
 import { compileServer, readOptions } from '../../../src/edge/sites/config.ts'
 import { Sites } from '../../../src/edge/sites/index.ts'
 import { OPTIONS, rowsAt } from '../../../src/edge/sites/options.ts'
+import { findPreset } from '../../../src/schemes/catalog.ts'
 import { startEdge, startOrigin } from '../../support/edge.js'
 import { send } from '../../support/http.js'
 import { KEY, typeA } from '../../support/links.js'
@@ -100,6 +101,10 @@ it.each([
   [{ ...HTTP, playlistScope: 'folder' }, /playlistScope: has no effect without signPlaylists/],
   [{ ...HTTP, defaultTtl: 5, forceTtl: 6 }, /defaultTtl: has no effect beside forceTtl/],
   [{ ...HTTP, logger: console, logLevel: 'warn' }, /logLevel: has no effect beside logger/],
+  [
+    { ...HTTP, scheme: 'akamai', keys: 'a1b2c3d4e5f6a7b8', carrier: 'header', signRedirects: true },
+    /signRedirects: has no/,
+  ],
   [{ ...HTTP, trustProxy: '1' }, /trustProxy: takes no count of hops/],
   [{ sites: { a: { ...FOLDER, originHost: 'a' } } }, /sites\.a\.originHost: has no effect with root/],
   [{ originHost: 'a', sites: { a: FOLDER, b: FOLDER } }, /: originHost: has no effect with root/],
@@ -132,6 +137,13 @@ it("keeps the general folder's index from a site that has an origin", async () =
   const { base } = await startEdge({ root: folder({ 'index.html': 'folder' }), index: true, sites })
   const textAt = async (host) => (await send(base, typeA('/'), { headers: { host } })).text
   expect([await textAt('a.test'), await textAt('b.test')]).toEqual(['origin /', 'folder'])
+})
+
+it("leaves a redirect unsigned, and no rejection unhandled, where a custom scheme's sign is async", async () => {
+  const origin = await startOrigin((_req, res) => res.writeHead(302, { location: '/b' }).end())
+  const scheme = { ...findPreset('tencent-a').create({}), sign: () => Promise.reject(new Error('no key service')) }
+  const { get } = await startEdge({ scheme, origin: origin.url, signRedirects: true })
+  expect((await get('/a')).headers.location).toBe('/b')
 })
 
 describe('reload', () => {
