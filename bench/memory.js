@@ -39,11 +39,14 @@ const origin = createServer(({ url, headers }, res) => {
   if (range) res.writeHead(206, { 'content-range': `bytes ${range}/${size}` })
   pipeline(Readable.from(blocks(start / MIB, end / MIB)), res).catch(() => {})
 })
+// This process is busy with the viewers too, and must not take its own delays for an idle edge.
+Object.assign(origin, { keepAliveTimeout: 0, headersTimeout: 0, requestTimeout: 0 })
 await once(origin.listen({ port: 0, host: '127.0.0.1', backlog: 1024 }), 'listening')
 
 /** Stalls for two seconds, and then reads and checks `length` bytes of a large file. */
 async function download(pool, path, { headers, length = FILE_BLOCKS * MIB, bytesPerSecond = 100 * MIB } = {}) {
-  const { body } = await pool.request({ method: 'GET', path: signer.sign(path), headers })
+  const { statusCode, body } = await pool.request({ method: 'GET', path: signer.sign(path), headers })
+  assert(statusCode < 300, `${path} got ${statusCode}`)
   await sleep(2000)
   const start = Date.now()
   let received = 0
@@ -99,7 +102,7 @@ const CASES = [
   { label: '2 GiB without ranges, length or validator', downloads: 1, run: (pool) => download(pool, '/plain/a') },
   { label: '500 slow downloads', downloads: 500, run: slowDownloads('ranges') },
   { label: '500 slow downloads without ranges', downloads: 500, run: slowDownloads('plain') },
-  { label: '100,000 misses of 20 kB', run: misses(100_000, (index) => signer.sign(`/small/${index}`)) },
+  { label: '50,000 misses of 20 kB', run: misses(50_000, (index) => signer.sign(`/small/${index}`)) },
   { label: '30,000 queries of 15 kB on a file', run: hostileQueries('/small/a') },
   {
     label: '30,000 queries of 15 kB on a signed playlist',

@@ -88,7 +88,8 @@ export class Writer {
       return { key, entry }
     }
 
-    const fill = new Fill(entry, rest.slicer, slice, {
+    const fill = new Fill(entry, slice, {
+      slicer: rest.slicer,
       limit: this.fillLimit,
       keep,
       finish: async (usable) => {
@@ -109,7 +110,9 @@ export class Writer {
 /** After this long without a new slice, a pull ends if ranges can continue it, or if it has no readers. */
 const IDLE_MS = 5000
 
-interface FillOwner {
+/** The rest of an origin's response, and where its slices go. */
+interface FillSource {
+  readonly slicer: Slicer
   /** The most bytes to read on nobody's behalf. */
   readonly limit: number
   keep(index: number, bytes: Buffer): Promise<void>
@@ -122,24 +125,22 @@ interface FillOwner {
  * ahead asks; the others follow through the store.
  */
 export class Fill {
-  readonly entry: Entry
-  private readonly slicer: Slicer
-  private readonly owner: FillOwner
+  private readonly entry: Entry
   private readonly idle: NodeJS.Timeout
-  private latest: Buffer
+  /** Until the fill closes. Slow readers keep a fill alive for long after that, and must not keep its buffers too. */
+  private source: FillSource | undefined
+  private latest: Buffer | undefined
   /** The index of the slice that the response brings next. */
   private next: number
   private readers = 0
-  private open = true
   private reading: Promise<void> | undefined
   private failure: unknown
 
-  constructor(entry: Entry, slicer: Slicer, first: { index: number; bytes: Buffer }, owner: FillOwner) {
+  constructor(entry: Entry, first: { index: number; bytes: Buffer }, source: FillSource) {
     this.entry = entry
-    this.slicer = slicer
+    this.source = source
     this.latest = first.bytes
     this.next = first.index + 1
-    this.owner = owner
     this.idle = setTimeout(() => this.review(true), IDLE_MS).unref()
   }
 
@@ -148,44 +149,48 @@ export class Fill {
   }
 
   leave(): void {
-    // Deferred, so that requests that waited for the same pull have joined.
-    if (--this.readers > 0 || !this.open) return
+    if (--this.readers > 0 || !this.source) return
     this.idle.refresh()
+    // Other requests that waited for the same pull may be yet to join, so the review waits a turn.
     setImmediate(() => this.review(false))
   }
 
   /** `undefined` if the response is past this slice, or so far before it that a range request is better. */
   async slice(index: number): Promise<Buffer | undefined> {
     if (this.entry.ranged && index > this.next) return undefined
-    while (this.open && this.next <= index) await this.advance()
+    while (this.source && this.next <= index) await this.advance(this.source)
     if (this.failure && this.next <= index) throw this.failure
-    return index === this.next - 1 ? this.latest : undefined
+    if (index === this.next - 1) return this.latest
+    // The fill has closed, and the reader is going on by range requests, so it is done with that slice.
+    if (index >= this.next) this.latest = undefined
+    return undefined
   }
 
   /** Reads to the end, if that is within the limit. */
   async complete(): Promise<void> {
-    const { entry, owner } = this
-    while (this.open && (entry.size ?? this.next * entry.sliceSize) <= owner.limit) await this.advance()
+    const { entry } = this
+    while (this.source && (entry.size ?? this.next * entry.sliceSize) <= this.source.limit)
+      await this.advance(this.source)
   }
 
-  private advance(): Promise<void> {
-    this.reading ??= this.read().finally(() => {
+  private advance(source: FillSource): Promise<void> {
+    this.reading ??= this.read(source).finally(() => {
       this.reading = undefined
-      if (this.open) this.idle.refresh()
+      if (this.source) this.idle.refresh()
     })
     return this.reading
   }
 
-  private async read(): Promise<void> {
+  private async read(source: FillSource): Promise<void> {
     try {
-      const { bytes, last } = await this.slicer.next()
-      await this.owner.keep(this.next, bytes)
+      const { bytes, last } = await source.slicer.next()
+      await source.keep(this.next, bytes)
       if (last) this.entry.size ??= this.next * this.entry.sliceSize + bytes.length
       this.latest = bytes
       this.next++
       if (last) await this.close(true)
     } catch (error) {
-      if (this.open) this.failure = error
+      if (this.source) this.failure = error
       await this.close(false)
     }
   }
@@ -201,9 +206,9 @@ export class Fill {
   }
 
   private async close(usable: boolean): Promise<void> {
-    if (!this.open) return
-    this.open = false
+    const { source } = this
+    this.source = undefined
     clearTimeout(this.idle)
-    await this.owner.finish(usable)
+    await source?.finish(usable)
   }
 }
