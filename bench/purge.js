@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
-import { MemoryStore } from '../dist/edge/cache/stores/memory.js'
+import { MemoryStore } from '../dist/edge/cache/memory.js'
 import { buildReleased, FIRST_RELEASE } from '../test/support/released.js'
 import { scratchFolder } from './lib/processes.js'
 import { rounds, summarize, table, whole } from './measure.js'

@@ -1,1 +1,0 @@
-export { runAlone as forOne } from './collapse.js'

@@ -1,1 +1,0 @@
-export { bansNginx, bansSurrogates, cachePolicyOf as policyOf, expiresLifetime } from './freshness.js'

@@ -1,1 +1,0 @@
-export { parseRedisUrl } from '../../../../redis/url.js'
