@@ -5,7 +5,6 @@ import { Engine } from './core/engine.js'
 import {
   ConfigError,
   emitWarning,
-  ignoreWarning,
   warn as legacyWarn,
   namedList,
   phrase,
@@ -64,11 +63,8 @@ export function createGate(
       return new Engine(settings, entry.keys, index === 0 ? use : 'verify', warn)
     }),
   )
-  return new Gate(engines as [Engine], { ...options }, leader)
+  return new Gate(engines as [Engine], rules.isExempt, { ...options }, leader)
 }
-
-/** The engine of the first or only scheme, for options that are only being tried. */
-export const createEngine = (options: OptionsInput): Engine => createGate(options, ignoreWarning).engines[0]
 
 /** A gate like `base`, with some core options changed. Unless those bring keys, it has base's, now and after `setKeys`. */
 export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn: Warn = legacyWarn): Gate {

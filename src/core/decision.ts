@@ -1,14 +1,7 @@
 import type { Engine } from './engine.js'
 import type { Link } from './link.js'
 import { appendParams, pickParams, splitQuery } from './query.js'
-import type { Grant } from './scheme.js'
-import type { CoreSignOptions, Refused, Verdict } from './types.js'
-
-export interface OriginTargets {
-  readonly stripped: string
-  /** With the token that the link came with, if it was in the URL. */
-  readonly kept: string
-}
+import type { Refused, Verdict } from './types.js'
 
 const NO_PARAMS: readonly string[] = []
 
@@ -19,24 +12,17 @@ export class Decision {
   readonly engine: Engine
   /** Missing only if the target is malformed, so an accepted request always has one. */
   readonly link: Link | undefined
-  /** The query parameters that are a token in this request, and so are hidden from the application. */
-  readonly tokenParams: readonly string[]
-  /** The query without those. */
-  readonly query: string
+  /** Those of another scheme's token, in a link that was signed for two. */
+  readonly otherParams: readonly string[]
 
-  /** `otherParams` are those of another scheme's token, in a link that was signed for two. */
   constructor(verdict: Verdict, engine: Engine, link: Link | undefined, otherParams = NO_PARAMS) {
-    // Without a token, a parameter such as t is the application's own.
-    const hasToken = verdict.ok ? !verdict.exempt : verdict.reason !== 'missing'
     this.verdict = verdict
     this.engine = engine
     this.link = link
-    this.tokenParams = hasToken ? engine.params : NO_PARAMS
-    this.query = (hasToken ? link?.query : link?.rawQuery) ?? ''
+    this.otherParams = otherParams
     if (otherParams.length === 0 || !link || !verdict.ok) return
-    this.tokenParams = [...engine.params, ...otherParams]
-    this.query = splitQuery(link.query, otherParams).rest
-    this.verdict = { ...verdict, url: link.path + this.query, cacheKey: engine.cacheKey(link.path, this.query) }
+    const { query } = this
+    this.verdict = { ...verdict, url: link.path + query, cacheKey: engine.cacheKey(link.path, query) }
   }
 
   /** A token was checked, and it holds. */
@@ -44,40 +30,47 @@ export class Decision {
     return this.verdict.ok && !this.verdict.exempt
   }
 
+  /** A token was checked, good or bad. Without one, a parameter such as `t` is the application's own. */
+  get hasToken(): boolean {
+    return this.verdict.ok ? !this.verdict.exempt : this.verdict.reason !== 'missing'
+  }
+
+  /** The query parameters that are a token in this request, and so are hidden from the application. */
+  get tokenParams(): readonly string[] {
+    if (!this.hasToken) return NO_PARAMS
+    return this.otherParams.length === 0 ? this.engine.params : [...this.engine.params, ...this.otherParams]
+  }
+
+  /** The query without those. */
+  get query(): string {
+    const query = (this.hasToken ? this.link?.query : this.link?.rawQuery) ?? ''
+    return this.otherParams.length === 0 ? query : splitQuery(query, this.otherParams).rest
+  }
+
   /** The same reading of the request, refused by a check beside the token's. */
   overruled(verdict: Refused): Decision {
     return new Decision(verdict, this.engine, this.link)
   }
+}
 
-  /** The cache key that the request has, or would have if it passed. */
-  get cacheKey(): string | undefined {
-    return this.verdict.ok ? this.verdict.cacheKey : this.link && this.engine.cacheKey(this.link.path, this.query)
-  }
+/** The path and query by which the origin knows a file. */
+export interface OriginTarget {
+  readonly bare: string
+  /** With the token that the link came with, if that was in the URL. */
+  readonly withToken: string
+}
 
-  /** What the token of an accepted request grants. */
-  grant(): Grant | undefined {
-    return this.link && this.verdict.ok && !this.verdict.exempt ? this.engine.grantOf(this.link) : undefined
-  }
-
-  /** Signing options that tie a new link to this client in the way that its own link is tied. */
-  binding(): Pick<CoreSignOptions, 'ip' | 'requestHeaders'> {
-    const { link, engine } = this
-    const ip = this.grant()?.ip
-    const signs = (option: string) => engine.scheme.signOptions?.includes(option)
-    return {
-      ...(ip !== undefined && { ip }),
-      ...(signs('requestHeaders') && link && { requestHeaders: link.headers }),
-    }
-  }
-
-  /** What an origin may be asked for. Parameters outside the cache key are left out, so they cannot poison an entry. */
-  originTargets(): OriginTargets | undefined {
-    const { link, engine } = this
-    if (!link) return undefined
-    const query = engine.keyQuery(this.query)
-    const stripped = link.path + query
-    if (this.tokenParams === NO_PARAMS) return { stripped, kept: stripped }
-    const token = query === this.query ? link.rawQuery : appendParams(query, pickParams(link.rawQuery, engine.params))
-    return { stripped, kept: link.pathToken + link.path + token }
-  }
+/** Parameters of `tokenFree` that the cache key lacks could poison an entry, so only `wholeQuery` keeps them. */
+export function originTargetOf(decision: Decision, link: Link, tokenFree: string, wholeQuery = false): OriginTarget {
+  const { engine } = decision
+  const query = wholeQuery ? tokenFree : engine.keyQuery(tokenFree)
+  const bare = link.path + query
+  if (!decision.hasToken) return { bare, withToken: bare }
+  // Of a link that was signed for two schemes, only the token that counted goes on, unless that signs the other.
+  const otherToken = wholeQuery ? [] : decision.otherParams.filter((name) => !engine.params.includes(name))
+  const signedQuery =
+    query === tokenFree
+      ? splitQuery(link.rawQuery, otherToken).rest
+      : appendParams(query, pickParams(link.rawQuery, engine.params))
+  return { bare, withToken: link.pathToken + link.path + signedQuery }
 }

@@ -4,7 +4,6 @@ import { ignoreWarning, reportedAs, type Warn } from './errors.js'
 import { importKeys, type KeyRing, type KeyUse } from './keys.js'
 import { Link, readLink } from './link.js'
 import type { Settings } from './options.js'
-import { holdsInEveryReading } from './readings.js'
 import type { Grant, Lifetime, Scheme, SchemeRequest, Token } from './scheme.js'
 import type { Target } from './target.js'
 import type { Accepted, Carrier, Reason, Refused, RequestDetails, RequestInput, Verdict } from './types.js'
@@ -43,7 +42,7 @@ export function findKey(scheme: Scheme, token: Token, keys: KeyRing): number {
   return -1
 }
 
-/** One scheme with its keys. Verifiers, signers, adapters and the edge all decide through this. */
+/** One scheme with its keys. It checks tokens, and knows nothing of the scope or of other schemes. */
 export class Engine {
   private readonly settings: Settings
   readonly scheme: Scheme
@@ -108,44 +107,13 @@ export class Engine {
     return new Link(this.settings, target, details)
   }
 
-  /** Without `now`, the clock is read only if there is a token to check. */
-  verify(request: RequestInput, now?: number): Verdict {
-    const link = readLink(this.settings, request)
-    return link ? this.judge(link, now) : REFUSED.malformed
-  }
-
-  judge(link: Link, now?: number): Verdict {
-    // Most guards have no scope, and are spared the call.
-    return this.settings.isExempt && this.isExempt(link.path) ? this.exempt(link) : this.check(link, now)
-  }
-
-  /** Removing a made-up prefix would carry the request past whatever has judged it by the path that it was sent with. */
-  exempt(link: Link): Verdict {
-    if (link.pathToken !== '' && !this.checkUntimed(link).ok) return REFUSED.mismatch
-    return this.accept(link.path, link.rawQuery, null, null)
-  }
-
-  /** Whether a key signed the token for this very request, at whatever time. */
-  checkUntimed(link: Link): Verdict {
-    return this.check(link, 0, Number.POSITIVE_INFINITY)
-  }
-
-  /** Whether a token-free path needs no token. `tokens` knows the path tokens of every scheme in use. */
-  isExempt(path: string, tokens: Pick<Scheme, 'pathTokenLength'> = this.scheme): boolean {
-    const { isExempt } = this.settings
-    // A second token would be removed by the next hop, which would uncover a path that was never judged.
-    return (
-      isExempt !== undefined && holdsInEveryReading(path, (each) => isExempt(each) && !tokens.pathTokenLength?.(each))
-    )
-  }
-
   /** Whether one of the keys signed the request's token, whatever its time and conditions. */
   isGenuine(request: SchemeRequest): boolean {
     const token = this.scheme.read(request)
     return typeof token === 'object' && findKey(this.scheme, token, this.keys) !== -1
   }
 
-  /** Checks the token whatever the scope: shape, then time, then signature, then what it grants. */
+  /** Checks the token's shape, then its time, then its signature, then what it grants. Without `time`, the clock is read. */
   check(link: Link, time?: number, tolerance = this.tolerance): Verdict {
     const { scheme, clock } = this.settings
     if (link.doubtful) return REFUSED.malformed
@@ -166,17 +134,17 @@ export class Engine {
     return refused ?? this.accept(link.path, link.query, grant.expiresAt, keyIndex)
   }
 
+  /** Whether a key signed the token for this very request, at whatever time. */
+  isSigned(link: Link): boolean {
+    return this.check(link, 0, Number.POSITIVE_INFINITY).ok
+  }
+
   /** What the token of an accepted link grants. */
   grantOf(link: Link): Grant | undefined {
     const { scheme } = this.settings
     const token = scheme.read(link)
     const grant = typeof token === 'string' ? undefined : (scheme.grant?.(token, link) ?? token)
     return grant === 'malformed' ? undefined : grant
-  }
-
-  /** The cache key that a link has, or would have if it passed. */
-  cacheKeyOf(link: Link): string {
-    return this.cacheKey(link.path, this.isExempt(link.path) ? link.rawQuery : link.query)
   }
 
   /** What is left of a token-free query in the cache key. */
@@ -188,7 +156,8 @@ export class Engine {
     return normalisePath(path) + this.keyQuery(query)
   }
 
-  private accept(path: string, query: string, expiresAt: number | null, keyIndex: number | null): Accepted {
+  /** `keyIndex` is `null` for a request that needs no token. */
+  accept(path: string, query: string, expiresAt: number | null, keyIndex: number | null): Accepted {
     const cacheKey = this.cacheKey(path, query)
     return { ok: true, exempt: keyIndex === null, url: path + query, cacheKey, expiresAt, keyIndex }
   }

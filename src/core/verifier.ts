@@ -20,7 +20,7 @@ export interface Verifier {
 export function verifierOf(gate: Gate): Verifier {
   return {
     verify: (request, at) =>
-      gate.verify(plainRequest(request), at?.now === undefined ? undefined : toSeconds('now', at.now)),
+      gate.decide(plainRequest(request), at?.now === undefined ? undefined : toSeconds('now', at.now)).verdict,
     redact: (url) => gate.redact(url),
     setKeys: (keys, index) => gate.setKeys(keys, index),
     [GATE]: gate,

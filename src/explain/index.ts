@@ -1,5 +1,5 @@
 import { createGate, entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../api.js'
-import { Decision } from '../core/decision.js'
+import { Decision, originTargetOf } from '../core/decision.js'
 import { type Engine, findKey } from '../core/engine.js'
 import { emitWarning, type Warn } from '../core/errors.js'
 import { plainRequest } from '../core/input.js'
@@ -35,16 +35,17 @@ function expectedOf({ scheme, keys }: Engine, token: Token): string | null {
 }
 
 function destinations(decision: Decision): Pick<Explanation, 'cacheKey' | 'origin'> {
-  const { link, engine } = decision
-  const targets = decision.originTargets()
-  if (!link || !targets) return { cacheKey: null, origin: null }
-  const { stripped, kept } = targets
+  const { link, engine, query } = decision
+  if (!link) return { cacheKey: null, origin: null }
+  const { bare, withToken } = originTargetOf(decision, link, query)
   const { originToken } = engine.scheme
   const headers =
-    typeof originToken === 'object' && kept !== stripped ? { [originToken.header]: (link.origin ?? '') + kept } : {}
+    typeof originToken === 'object' && withToken !== bare
+      ? { [originToken.header]: (link.origin ?? '') + withToken }
+      : {}
   return {
-    cacheKey: decision.cacheKey ?? null,
-    origin: { url: originToken === 'keep' ? kept : stripped, headers },
+    cacheKey: engine.cacheKey(link.path, query),
+    origin: { url: originToken === 'keep' ? withToken : bare, headers },
   }
 }
 

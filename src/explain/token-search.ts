@@ -1,6 +1,7 @@
-import { createEngine, type OptionsInput } from '../api.js'
+import { createGate, type OptionsInput } from '../api.js'
 import { type Engine, findKey } from '../core/engine.js'
-import { unlessConfigError } from '../core/errors.js'
+import { ignoreWarning, unlessConfigError } from '../core/errors.js'
+import type { Gate } from '../core/gate.js'
 import { pickParams } from '../core/query.js'
 import type { SchemeRequest } from '../core/scheme.js'
 import type { RequestDetails } from '../core/types.js'
@@ -21,8 +22,11 @@ import {
 /** A try here also parses a key, so it is charged like this many characters. */
 const TRY_COST = 64 * 256
 
-export const engineIfValid = (options: object): Engine | undefined =>
-  unlessConfigError(() => createEngine(options as OptionsInput))
+/** For options that are only being tried. */
+export const gateIfValid = (options: object): Gate | undefined =>
+  unlessConfigError(() => createGate(options as OptionsInput, ignoreWarning))
+
+export const engineIfValid = (options: object): Engine | undefined => gateIfValid(options)?.engines[0]
 
 function isGenuine({ scheme, keys }: Engine, request: SchemeRequest, attempt: TokenAttempt): boolean {
   const read = scheme.read(request)

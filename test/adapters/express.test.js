@@ -125,6 +125,16 @@ describe('node:http', () => {
     expect((await send(base, '/a')).status).toBe(403)
   })
 
+  it('refuses on a response whose writeHead returns nothing, as those of serverless adapters do', async () => {
+    const guard = edgeseal(QUERY)
+    const base = await listen((req, res) => {
+      const { writeHead } = res
+      res.writeHead = (...args) => void writeHead.apply(res, args)
+      guard(req, res, () => res.end('secret'))
+    })
+    expect(await send(base, '/a')).toMatchObject({ status: 403, text: 'Forbidden\n' })
+  })
+
   it('stays closed when onReject throws', async () => {
     expect((await send(await start({ ...QUERY, onReject: () => JSON.parse('{') }), '/a')).text).toBe('Forbidden\n')
   })

@@ -157,6 +157,26 @@ describe("a route's options", () => {
 })
 
 describe.each([
+  ['another parameter', { ...QUERY, signParam: 'auth' }, typeA('/own').replace('sign=', 'auth=')],
+  ['a path token', PATH, modeA('/own')],
+])("the token of a route's verifier function, in %s", (_form, scheme, link) => {
+  it.each(['OPTIONS', 'GET'])(
+    'stays out of the log of a request with %s that reaches no such route',
+    async (method) => {
+      const lines = []
+      const serializers = { req: (request) => ({ url: request.server.edgeseal.redact(request.url) }) }
+      const app = Fastify({ logger: { serializers, stream: { write: (line) => lines.push(line) } } })
+      app
+        .register(edgeseal, QUERY)
+        .post('/own', { config: { edgeseal: { verifier: () => createVerifier(scheme) } } }, echo)
+      expect(await statuses(app, { method, url: link })).toEqual([403])
+      expect(lines.filter((line) => line.includes('REDACTED'))).toHaveLength(2)
+      expect(lines.join()).not.toContain(digestIn(link))
+    },
+  )
+})
+
+describe.each([
   ['register alone', {}],
   ['rewriteUrl', { rewriteUrl: rewriteUrl(PATH) }],
 ])('path tokens with %s', (_name, server) => {
@@ -211,6 +231,27 @@ describe('app.edgeseal', () => {
       link = child.edgeseal.sign('/a', { now: NOW })
     })
     expect([link, app.edgeseal.sign('/a')]).toEqual([modeA('/a', { time: NOW }), expect.stringContaining('?sign=')])
+  })
+
+  it("masks a second registration's tokens, and any token beside a verifier function", async () => {
+    const link = modeA('/a')
+    for (const second of [PATH, { verifier: () => createVerifier(PATH) }]) {
+      const app = await Fastify().register(edgeseal, QUERY).register(edgeseal, second)
+      expect(app.edgeseal.redact(link)).not.toContain(digestIn(link))
+    }
+    expect((await Fastify().register(edgeseal, QUERY)).edgeseal.redact(`/a?to=${link}`)).toBe(`/a?to=${link}`)
+  })
+
+  it("gives way to the application's own decoration, whether that comes before or after", async () => {
+    const own = { mine: true }
+    const after = (await Fastify().register(edgeseal, QUERY)).decorate('edgeseal', own)
+    const before = await Fastify().decorate('edgeseal', own).register(edgeseal, QUERY)
+    let inChild
+    await before.register(async (child) => {
+      inChild = (await child.register(edgeseal, QUERY)).get('/a', echo).edgeseal
+    })
+    expect([after.edgeseal, before.edgeseal, inChild]).toEqual([own, own, own])
+    expect(await statuses(after.get('/a', echo), '/a', typeA('/a'))).toEqual([403, 200])
   })
 
   it('loads with a key that only verifies, and says why it cannot sign', async () => {

@@ -8,9 +8,9 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import guardExpress from '../../src/adapters/express/index.ts'
 import guardFastify, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { listen, send } from '../support/http.js'
-import { typeA } from '../support/links.js'
+import { modeA, typeA } from '../support/links.js'
 import { eventually, folder } from '../support/system.js'
-import { APPS, QUERY, warnings } from './apps.js'
+import { APPS, PATH, QUERY, SHAPED, warnings } from './apps.js'
 
 const only = (paths) => ({ ...QUERY, scope: { only: { paths } } })
 
@@ -117,6 +117,29 @@ describe('Fastify', () => {
       await Promise.all([app.inject('/a'), app.inject('/a')])
     }
     expect(warned).toEqual([expect.stringContaining('add app.register(edgeseal, options)')])
+  })
+
+  it('removes only a signed prefix in rewriteUrl without the plugin', async () => {
+    warnings()
+    const app = Fastify({ rewriteUrl: rewriteUrl(PATH) }).get('/*', ({ url }) => url)
+    for (const [link, path] of [
+      [modeA('/a'), '/a'],
+      [`${SHAPED}/a`, `${SHAPED}/a`],
+    ])
+      expect((await app.inject(link)).body).toBe(path)
+  })
+
+  it.each([
+    ['without rewriteUrl', {}, [expect.stringContaining('write Fastify({ rewriteUrl: rewriteUrl(options) })')]],
+    ['with it', { rewriteUrl: rewriteUrl(PATH) }, []],
+    ["with the application's own", { rewriteUrl: ({ url }) => url.slice(SHAPED.length) }, []],
+  ])('warns once if it routes a path token twice: %s', async (_how, server, expected) => {
+    const warned = warnings()
+    const app = Fastify(server)
+      .register(guardFastify, PATH)
+      .get('/a', () => 'file')
+    for (const link of [modeA('/a'), modeA('/a')]) expect((await app.inject(link)).body).toBe('file')
+    expect(warned).toEqual(expected)
   })
 
   it('refuses a verifier function in rewriteUrl, which has no request to give it', () => {

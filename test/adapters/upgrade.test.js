@@ -1,9 +1,11 @@
 import { once } from 'node:events'
-import { createServer } from 'node:http'
+import { createServer, ServerResponse } from 'node:http'
 import { connect } from 'node:net'
+import Fastify from 'fastify'
 import { expect, it } from 'vitest'
 import edgeseal from '../../src/adapters/express/index.ts'
-import { listen, send, sendRaw } from '../support/http.js'
+import plugin from '../../src/adapters/fastify/index.ts'
+import { listen, listenFastify, send, sendRaw } from '../support/http.js'
 import { modeA, NOW, typeA } from '../support/links.js'
 import { PATH, QUERY, warnings } from './apps.js'
 
@@ -61,6 +63,22 @@ it.each([
   server.on('upgrade', echo)
   await send(base, '/a')
   expect(warned).toEqual([expect.stringContaining('guard.upgrade(listener)')])
+})
+
+it.each([
+  ['refuses', QUERY, 403],
+  ['leaves to onReject', { ...QUERY, onReject: (_verdict, _request, reply) => reply.code(401).send() }, 401],
+  ['fails on', { verifier: () => JSON.parse('{') }, 500],
+])('closes the socket of a handshake that the Fastify plugin %s', async (_what, options, status) => {
+  const app = Fastify().register(plugin, options)
+  // As WebSocket plugins do, this sends the handshake through the hooks.
+  app.server.on('upgrade', (req, socket) => {
+    const res = new ServerResponse(req)
+    res.assignSocket(socket)
+    app.routing(req, res)
+  })
+  // sendRaw resolves only once the server has closed the connection.
+  expect(await sendRaw(await listenFastify(app), handshake('/live'))).toMatch(`HTTP/1.1 ${status}`)
 })
 
 it('fails at start-up without a listener', () => {

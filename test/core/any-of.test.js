@@ -148,7 +148,10 @@ describe('options laid over others', () => {
     const [follower, apart] = [{ validity: 5 }, { keys: KEY }].map((changes) => deriveGate(base, changes))
     base.setKeys('newerKey22')
     const link = byQuery('/a', { key: 'newerKey22' })
-    expect([follower.verify(link).expiresAt, deriveGate(base, {}).verify(link).ok]).toEqual([NOW + 5, true])
-    expect([follower.verify(byQuery('/a')).ok, apart.verify(byQuery('/a')).ok]).toEqual([false, true])
+    expect([follower.decide(link).verdict.expiresAt, deriveGate(base, {}).decide(link).verdict.ok]).toEqual([
+      NOW + 5,
+      true,
+    ])
+    expect([follower, apart].map((each) => each.decide(byQuery('/a')).verdict.ok)).toEqual([false, true])
   })
 })

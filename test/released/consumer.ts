@@ -155,6 +155,17 @@ app.register(plugin, { scheme, keys: 'a', onReject: (refusal, _request, reply) =
 app.register(plugin, { verifier })
 app.get('/', { config: { edgeseal: false } }, (request): Verdict | null => request.edgeseal)
 app.get('/key', ({ edgeseal }) => (edgeseal?.ok ? edgeseal.cacheKey : edgeseal?.reason))
+app.get('/in', ({ edgeseal }): string => {
+  if (!edgeseal) return ''
+  return 'cacheKey' in edgeseal ? edgeseal.cacheKey + edgeseal.url.length : edgeseal.reason
+})
+app.addHook('onRequest', async (request) => {
+  request.edgeseal = verdict
+})
+
+let middleware = guard(loose)
+if (redacted === '') middleware = (_req, _res, next) => next()
+export const chain = [guard(loose), middleware].concat((req, _res, next) => next(req.url))
 
 const forExpress: ExpressOptions<Request, Response> = { verifier, logger: console }
 express()

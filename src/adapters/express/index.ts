@@ -49,9 +49,11 @@ type Extended = IncomingMessage & Mounted & { log?: Logger; socket: { server?: E
 
 const uncalled = () => new ConfigError('options', 'are missing; write app.use(edgeseal({ scheme, keys }))')
 
-function refuse(res: ServerResponse, { status, headers, body }: Refusal): void {
-  if (res.headersSent) res.destroy()
-  else res.writeHead(status, { ...headers, ...PLAIN_TEXT }).end(body)
+function refuse(res: ServerResponse, { status, headers, body }: Refusal) {
+  if (res.headersSent) return void res.destroy()
+  // Not chained, since the stand-in response of serverless-http returns nothing.
+  res.writeHead(status, { ...headers, ...PLAIN_TEXT })
+  res.end(body)
 }
 
 function refuseUpgrade(socket: Duplex, { status, headers, body }: Refusal): void {

@@ -18,7 +18,8 @@ export type { Decoration, RequestVerdict }
 
 export type FastifyOptions = AdapterOptions<FastifyRequest, FastifyReply>
 
-interface RouteOptions
+// Not named RouteOptions, which inside `declare module` would be Fastify's own once another plugin has augmented that.
+interface OptionsOfRoute
   extends Partial<SchemeEntry>,
     SharedOptions,
     PolicyOptions,
@@ -44,7 +45,7 @@ declare module 'fastify' {
   }
   interface FastifyContextConfig {
     /** `false` leaves this route unguarded. Options are laid over the plugin's, for this route. */
-    edgeseal?: boolean | RouteOptions
+    edgeseal?: boolean | OptionsOfRoute
   }
 }
 

@@ -21,7 +21,7 @@ async function verify(argument: string | undefined, flags: ConfigFlags & Request
   await answerEach(argument, flags.json, (text, line) => {
     const { url, note } = readPasted(text)
     if (note) complain(line === undefined ? note : `line ${line}: ${note}`)
-    const verdict = gateFor(url).verify({ ...details, url }, now)
+    const { verdict } = gateFor(url).decide({ ...details, url }, now)
     if (!verdict.ok) process.exitCode = EXIT.refused
     return flags.json ? JSON.stringify(verdict) : describe(verdict)
   })

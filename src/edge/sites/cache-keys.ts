@@ -16,9 +16,11 @@ export function purgePrefixes(site: Site, url: string, exact: boolean): string[]
   )
   const prefixes = readings.flatMap(({ engine, link }) => {
     if (!link) return []
-    if (exact) return `${site.name} ${engine.cacheKeyOf(link)} `
+    const query = site.gate.isExempt(link.path) ? link.rawQuery : link.query
     // The start of a query cannot go through the cache key's rules, which need whole parameters.
-    return `${site.name} ${normalisePath(link.path)}${engine.isExempt(link.path) ? link.rawQuery : link.query}`
+    return exact
+      ? `${site.name} ${engine.cacheKey(link.path, query)} `
+      : `${site.name} ${normalisePath(link.path)}${query}`
   })
   return [...new Set(prefixes)]
 }

@@ -1,19 +1,11 @@
 import { hash } from 'node:crypto'
-import type { Decision } from '../../core/decision.js'
+import { type Decision, type OriginTarget, originTargetOf } from '../../core/decision.js'
 import type { Engine } from '../../core/engine.js'
 import type { Link } from '../../core/link.js'
-import { appendParams, pickParams, splitQuery } from '../../core/query.js'
 import type { Grant } from '../../core/scheme.js'
 import type { CoreSignOptions } from '../../core/types.js'
 import { objectKey } from '../sites/cache-keys.js'
 import type { Site, SiteScheme } from '../sites/site.js'
-
-/** The path and query by which the origin knows a file. */
-export interface OriginTarget {
-  readonly bare: string
-  /** With the token that the link came with, if that was in the URL. */
-  readonly withToken: string
-}
 
 /**
  * A request that the edge will serve, and on what terms. Everything after the verdict goes by this. The cache key and
@@ -41,8 +33,7 @@ export class Admission {
   readonly keyIndex: number | null
   /** The origin wants a token, the viewer's signs what the cache key drops, and there is no key to make another. */
   private readonly pullsWholeQuery: boolean
-  /** The parameters that are a token in this request, in any of the site's schemes. `undefined` if it has no token. */
-  private readonly tokenParams: readonly string[] | undefined
+  private readonly decision: Decision
 
   /** A refused decision makes an admission for report mode. */
   constructor(site: Site, decision: Decision, link: Link, query: string) {
@@ -56,7 +47,7 @@ export class Admission {
     this.cacheKey = verdict.ok ? verdict.cacheKey : engine.cacheKey(link.path, query)
     this.expiresAt = verdict.ok ? verdict.expiresAt : null
     this.keyIndex = verdict.ok ? verdict.keyIndex : null
-    this.tokenParams = (verdict.ok ? verdict.exempt : verdict.reason === 'missing') ? undefined : decision.tokenParams
+    this.decision = decision
     const { signer, originToken } = this.scheme
     this.pullsWholeQuery = query !== '' && !signer && originToken !== 'strip' && !this.tokenSurvivesKeyRule()
   }
@@ -97,17 +88,7 @@ export class Admission {
 
   /** Whoever asks for the `wholeQuery` must put all of it into the key under which the response is stored. */
   originTarget(wholeQuery = this.pullsWholeQuery): OriginTarget {
-    const { engine, link, tokenParams } = this
-    const query = wholeQuery ? this.query : engine.keyQuery(this.query)
-    const bare = link.path + query
-    if (!tokenParams) return { bare, withToken: bare }
-    // Of a link that was signed for two schemes, only the token that counted goes on, unless that signs the other.
-    const otherToken = wholeQuery ? [] : tokenParams.filter((name) => !engine.params.includes(name))
-    const signedQuery =
-      query === this.query
-        ? splitQuery(link.rawQuery, otherToken).rest
-        : appendParams(query, pickParams(link.rawQuery, engine.params))
-    return { bare, withToken: link.pathToken + link.path + signedQuery }
+    return originTargetOf(this.decision, this.link, this.query, wholeQuery)
   }
 
   /** Whether the viewer's token still holds once the cache key's rule has dropped or sorted parameters. */

@@ -93,8 +93,8 @@ function placeToken(admission: Admission, site: Site, headers: Headers, method: 
   const own = { target: target.withToken, headers: withoutTokenHeaders(site, headers, engine.scheme) }
   const arrival = engine.now() + (followUp ? FOLLOW_UP_MARGIN : 0)
   // In report mode, a token that the edge would refuse goes as it came, for the origin to judge.
-  const keepsOwn =
-    basis === 'report' || engine.verify({ url: origin + own.target, headers, ip: link.ip, method }, arrival).ok
+  const pulled = engine.read({ url: origin + own.target, headers, ip: link.ip, method })
+  const keepsOwn = basis === 'report' || (pulled !== undefined && engine.check(pulled, arrival).ok)
   const signed = (keepsOwn ? undefined : signAfresh(admission, scheme, bare, method)) ?? own
   if (originToken === 'keep' || signed.target === bare.target) return signed
   return { target: bare.target, headers: { ...signed.headers, [originToken.header]: origin + signed.target } }
@@ -123,7 +123,7 @@ export function originRequest(visit: AdmittedVisit, site: Site, options: PullOpt
     secret: sendsTokens ? traceOf(`${target} ${visit.url}`, admission.link.path + admission.query) : undefined,
     signal,
     // A scope that goes by extension may exempt `/a/` and yet guard `/a/index.html`.
-    mayRead: (path) => admission.basis !== 'exempt' || admission.engine.isExempt(path),
+    mayRead: (path) => admission.basis !== 'exempt' || admission.site.gate.isExempt(path),
   }
 }
 

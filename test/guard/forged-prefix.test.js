@@ -5,9 +5,9 @@ import { describe, expect, it } from 'vitest'
 import guardExpress from '../../src/adapters/express/index.ts'
 import edgeseal, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { createVerifier } from '../../src/index.ts'
+import { APPS, OTHER_KEY, PATH, QUERY, SHAPED, warnings } from '../adapters/apps.js'
 import { listen, send } from '../support/http.js'
 import { modeA, NOW } from '../support/links.js'
-import { APPS, OTHER_KEY, PATH, QUERY, SHAPED, warnings } from './apps.js'
 
 const scope = { only: { paths: '/paid' } }
 const echo = ({ url }) => url
