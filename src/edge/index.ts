@@ -45,7 +45,9 @@ export interface Edge extends FastifyInstance {
 export function createEdge(config: EdgeInput): Edge
 /** @internal `warn` gets the warnings about options, those of each reload too. */
 export function createEdge(config: EdgeInput, warn: Warn): Edge
-export function createEdge(config: EdgeInput, warn = emitWarning): Edge {
+export function createEdge(config: EdgeInput, receiver?: Warn): Edge {
+  // `configs.map(createEdge)` passes an index here.
+  const warn = typeof receiver === 'function' ? receiver : emitWarning
   const settings = compileServer(config, warn)
   let sites = new Sites(config, warn)
   const logger = loggerFor(settings)

@@ -146,6 +146,11 @@ it("leaves a redirect unsigned, and no rejection unhandled, where a custom schem
   expect((await get('/a')).headers.location).toBe('/b')
 })
 
+it('warns through the process, also as the callback of map', () => {
+  const configs = [{ ...SCHEME, ...FOLDER, originHost: 'a' }]
+  expect(warningsOf(() => configs.map(createEdge))).toEqual([expect.stringMatching(/^originHost: has no effect/)])
+})
+
 describe('reload', () => {
   const START = { ...SCHEME, ...FOLDER, cacheSize: '8MiB' }
 
