@@ -5,16 +5,12 @@ import { emitWarning, type Warn } from '../core/errors.js'
 import { Cache } from './cache/cache.js'
 import { createTiers } from './cache/tiers/index.js'
 import { createPurger, type PurgeRequest } from './purge.js'
-import { AccessLog } from './server/access-log.js'
 import { createServer } from './server/index.js'
 import { Metrics, type MetricsSnapshot } from './server/metrics.js'
 import { loggerFor } from './server/user-logger.js'
 import { compileReload, compileServer, type EdgeInput } from './sites/config.js'
 import { Sites } from './sites/index.js'
-import { admit, answerProxy } from './viewer/admit.js'
-import { INTERNAL_ERROR } from './viewer/local-response.js'
-import { FileServer, noteFailure } from './viewer/serve.js'
-import { type AdmittedVisit, Visit } from './viewer/visit.js'
+import { FileServer } from './viewer/serve.js'
 
 export type { PurgeRequest } from './purge.js'
 export type { EdgeConfig, EdgeInput, SiteConfig, SiteInput, Size } from './sites/config.js'
@@ -52,7 +48,6 @@ export function createEdge(config: EdgeInput, receiver?: Warn): Edge {
   let sites = new Sites(config, warn)
   const logger = loggerFor(settings)
   const metrics = new Metrics()
-  const accessLog = new AccessLog(metrics, logger)
   const cache = new Cache(settings, createTiers(settings, logger))
   const files = new FileServer({
     cache,
@@ -61,21 +56,9 @@ export function createEdge(config: EdgeInput, receiver?: Warn): Edge {
     onPull: (site) => metrics.countPull(site.name),
   })
 
-  const app = createServer(settings, logger, {
-    admit(req, res, client) {
-      const site = sites.forHost(client.host)
-      if (!site) return void accessLog.unknownHost(req, client.host)
-      const visit = new Visit(req, res, client, site)
-      try {
-        visit.localResponse = settings.authOnly ? answerProxy(visit, settings.authHeader) : admit(visit)
-      } catch (error) {
-        noteFailure(visit, error, logger)
-        visit.localResponse = INTERNAL_ERROR
-      }
-      return visit
-    },
-    watch: (visit) => accessLog.watch(visit),
-    serve: (visit) => files.serve(visit as AdmittedVisit),
+  const app = createServer(settings, logger, metrics, {
+    siteFor: (host) => sites.forHost(host),
+    serve: (visit) => files.serve(visit),
   })
 
   app.addHook('onReady', async () => cache.store.start())

@@ -183,9 +183,9 @@ describe('sites', () => {
     ])
   })
 
-  it('are never picked by the host in an absolute-form target', async () => {
+  it('are picked by the host in an absolute-form target, and not by Host', async () => {
     const { base } = await twoSites()
-    const ask = (url) => sendRaw(base, `GET http://b.test${url} HTTP/1.1\r\nHost: a.test\r\nConnection: close\r\n\r\n`)
+    const ask = (url) => sendRaw(base, `GET http://a.test${url} HTTP/1.1\r\nHost: b.test\r\nConnection: close\r\n\r\n`)
     expect(await ask(typeA('/x'))).toMatch(/\r\n\r\na$/)
     expect(await ask('/x')).toMatch(/^HTTP\/1.1 403/)
   })

@@ -1,6 +1,6 @@
 import { closeSync, writeFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { stdoutDestination } from '../../edge/server/log/destination.js'
+import { stdoutDestination } from '../../edge/server/log-destination.js'
 
 /** Whether `work` was done in time. It goes on either way. */
 export async function within(ms: number, work: Promise<unknown>): Promise<boolean> {

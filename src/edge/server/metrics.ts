@@ -1,5 +1,5 @@
 import type { StoreMetric } from '../cache/tiers/tier.js'
-import { droppedLogLines } from './log/destination.js'
+import { droppedLogLines } from './log-destination.js'
 
 interface Sample {
   /** A histogram's samples have names of their own. */

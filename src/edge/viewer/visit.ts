@@ -5,12 +5,12 @@ import { splitTarget } from '../../core/target.js'
 import type { RequestDetails } from '../../core/types.js'
 import { receivedUrl } from '../../guard/request.js'
 import type { BypassCause, CacheStatus } from '../cache/response.js'
-import type { Client } from '../http/client.js'
 import type { Site } from '../sites/site.js'
 import type { Admission } from './admission.js'
 import type { LocalResponse } from './local-response.js'
+import type { Sender } from './sender.js'
 
-/** The site comes from Host. The host in an absolute-form target picks neither the site nor the signed origin. */
+/** The host in an absolute-form target has become the Host header by now. */
 function originForm(url: string): string {
   if (url.charCodeAt(0) === 47) return url
   const { path, query } = splitTarget(url)
@@ -21,7 +21,7 @@ function originForm(url: string): string {
 export class Visit implements RequestDetails {
   readonly req: IncomingMessage
   readonly res: ServerResponse
-  readonly client: Client
+  readonly client: Sender
   readonly site: Site
   readonly method: string
   readonly startedAt = performance.now()
@@ -40,7 +40,7 @@ export class Visit implements RequestDetails {
   /** What went wrong behind the edge, for the log. */
   fault: string | undefined = undefined
 
-  constructor(req: IncomingMessage, res: ServerResponse, client: Client, site: Site) {
+  constructor(req: IncomingMessage, res: ServerResponse, client: Sender, site: Site) {
     this.req = req
     this.res = res
     this.client = client

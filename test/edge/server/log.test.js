@@ -1,9 +1,10 @@
 import fc from 'fast-check'
 import { pino } from 'pino'
 import { expect, it } from 'vitest'
-import { LogDestination } from '../../../src/edge/server/log/destination.ts'
-import { prettyLine } from '../../../src/edge/server/log/pretty.ts'
-import { requestJson } from '../../../src/edge/server/log/request-line.ts'
+import { requestJson } from '../../../src/edge/server/access-log.ts'
+import { LogDestination } from '../../../src/edge/server/log-destination.ts'
+import { prettyLine } from '../../../src/edge/server/logger.ts'
+import { chain } from '../../support/edge.js'
 
 const text = fc.oneof(fc.string(), fc.string({ unit: 'binary' }), fc.constantFrom('a"b', 'a\\b', 'a\nb'))
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined })
@@ -19,6 +20,7 @@ it('writes a request exactly as pino does', () => {
     reason: maybe(text),
     wouldRefuse: maybe(fc.constant(true)),
     cache: maybe(fc.constantFrom('HIT', 'MISS')),
+    bypass: maybe(fc.constant('set-cookie')),
     keyIndex: maybe(fc.nat(3)),
     ip: maybe(text),
     ms: fc.nat().map((tenths) => tenths / 10),
@@ -66,4 +68,13 @@ it('writes each line whole and in order, or counts it, whatever the output does'
       if (!script.some(({ error }) => error === 'ENOSPC')) expect(destination.dropped).toBe(0)
     }),
   )
+})
+
+it('names the cause of a BYPASS, in both forms of the line', async () => {
+  const { get, logs } = await chain((req, res) => res.setHeader('cache-control', req.url.split(/[/?]/)[1]).end())
+  for (const path of ['/no-store', '/max-age=60']) await get(path)
+  await expect
+    .poll(() => logs.map(({ cache, bypass }) => `${cache} ${bypass}`))
+    .toEqual(['BYPASS no-store', 'MISS undefined'])
+  expect(prettyLine(JSON.stringify(logs[0]), false)).toContain('200  BYPASS  no-store  GET')
 })
