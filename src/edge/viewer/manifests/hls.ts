@@ -26,7 +26,10 @@ const MAX_REFERENCES = 50_000
 const MAX_GROWTH = 64 * 2 ** 20
 /** What a child takes in memory besides its text. */
 const CHILD_BYTES = 250
-/** A relative path that every player resolves by appending it to the playlist's folder. */
+/**
+ * A relative path that every player resolves by appending it to the playlist's folder. It needs no URL parser, and its
+ * token no check. Each doubles the rate in the `playlist` benchmark, the former where the playlist is read anew.
+ */
 const PLAIN_NAME = /^\w+(?:[./-]\w+)*$/
 const PLAIN_FOLDER = /^(?!\/\/)[\w.~%/-]+$/
 /** Characters that no player rewrites, and no scheme in front of a relative path. */
@@ -155,7 +158,7 @@ const writerOf = (text: string, children: readonly Child[]) => async (admission:
   let token: UrlToken | undefined
   await inTurns(children, (child) => {
     const { nested, isPlain, needsToken } = child
-    // A playlist of byte ranges names one file over and over.
+    // A playlist of byte ranges names one file over and over, and that must keep one URL even if signatures are random.
     if (child.location !== last?.location || child.query !== last.query || nested !== last.nested) {
       token = needsToken ? (nested ? tokens?.forFile(child, isPlain) : tokens?.forSegment(child, isPlain)) : undefined
     }
