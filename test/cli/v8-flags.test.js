@@ -1,24 +1,30 @@
-import { syncBuiltinESMExports } from 'node:module'
-import v8 from 'node:v8'
-import { expect, it, onTestFinished, vi } from 'vitest'
-import { giveSmallHeapRoom } from '../../src/cli/serve/v8-flags.ts'
+import { execFileSync } from 'node:child_process'
+import { expect, it } from 'vitest'
+import { ROOT } from '../support/system.js'
 
-it('gives the heap room to grow only while it is small', () => {
-  vi.useFakeTimers()
-  const old = { space_name: 'old_space', space_used_size: 20 * 2 ** 20 }
-  expect(v8.getHeapSpaceStatistics().map(({ space_name }) => space_name)).toContain(old.space_name)
-  vi.spyOn(v8, 'getHeapSpaceStatistics').mockReturnValue([old])
-  const setFlags = vi.spyOn(v8, 'setFlagsFromString').mockImplementation(() => {})
-  syncBuiltinESMExports()
-  onTestFinished(() => {
-    vi.restoreAllMocks()
-    syncBuiltinESMExports()
-  })
+/** A process that keeps 100 MiB of text alive and replaces it a few times. Gives each generation's peak, in MiB. */
+function peaks(call) {
+  const script = `
+    import { getHeapSpaceStatistics } from 'node:v8'
+    import { boundHeapGrowth } from './dist/cli/serve/v8-flags.js'
+    ${call}
+    const [kept, text, peak] = [[], Buffer.alloc(16_384, 'a'), { new_space: 0, old_space: 0 }]
+    for (let index = 0; index < 30_000; index++) {
+      kept[index % 6400] = text.toString('latin1')
+      if (index % 64 > 0) continue
+      await new Promise(setImmediate)
+      for (const { space_name: name, space_size: size } of getHeapSpaceStatistics())
+        if (name in peak) peak[name] = Math.max(peak[name], size / 2 ** 20)
+    }
+    console.log(JSON.stringify(peak))`
+  // The young generation may grow as it does by default on Node 24.
+  const args = ['--max-semi-space-size=64', '--input-type=module', '--eval', script]
+  return JSON.parse(execFileSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' }))
+}
 
-  giveSmallHeapRoom()
-  for (const mib of [30, 100, 150, 30]) {
-    old.space_used_size = mib * 2 ** 20
-    vi.advanceTimersByTime(500)
-  }
-  expect(setFlags.mock.calls.flat()).toEqual([300, 0, 300].map((percent) => `--heap-growing-percent=${percent}`))
+it('keeps both generations of the heap within their bounds', () => {
+  const bounded = peaks('boundHeapGrowth()')
+  expect(bounded.new_space).toBeLessThanOrEqual(33)
+  expect(bounded.old_space).toBeLessThan(260)
+  expect(peaks('').new_space).toBeGreaterThan(60)
 })

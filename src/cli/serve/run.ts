@@ -9,7 +9,7 @@ import type { ConfigFlags } from '../config.js'
 import { exit, within } from './exit.js'
 import { type Plan, planReload, type ReadPlan, readPlan } from './plan.js'
 import { listen, type Runner, runHere } from './runner.js'
-import { giveSmallHeapRoom } from './v8-flags.js'
+import { boundHeapGrowth } from './v8-flags.js'
 
 /** All that the service needs of its process. */
 export interface ServiceProcess {
@@ -136,7 +136,7 @@ export async function serve(flags: ConfigFlags): Promise<void> {
     createLogger: (plan) => createLogger({ level: plan.logLevel, format: plan.logFormat }),
     async startRunner(plan, logger) {
       if (plan.workers > 1) return (await import('./workers/pool.js')).runWorkers(plan, logger)
-      giveSmallHeapRoom()
+      boundHeapGrowth()
       return runHere(plan, logger)
     },
     exit,

@@ -1,7 +1,7 @@
 // The entry point of a process that `--workers` starts.
 import { createLogger } from '../../../edge/server/logger.js'
 import { exit } from '../exit.js'
-import { giveSmallHeapRoom } from '../v8-flags.js'
+import { boundHeapGrowth } from '../v8-flags.js'
 import { dieIfOrphaned } from './orphan.js'
 import { runWorker } from './worker.js'
 
@@ -11,7 +11,7 @@ runWorker({
   send: (message) => void process.send?.(message, () => {}),
   prepare({ plan, colors }) {
     dieIfOrphaned(plan.drainTimeout)
-    giveSmallHeapRoom()
+    boundHeapGrowth()
     return createLogger({ level: plan.logLevel, format: plan.logFormat, colors })
   },
   exit,
