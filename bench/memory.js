@@ -27,6 +27,7 @@ function* blocks(first, last) {
 /** The large files have 2 GiB. Those in /ranges/ have a length, a validator and ranges, and those in /plain/ nothing. */
 const origin = createServer(({ url, headers }, res) => {
   if (url.startsWith('/small/')) return res.end(SMALL)
+  if (url.startsWith('/tiny')) return res.end('a')
   if (url.startsWith('/list.m3u8')) return res.end(PLAYLIST)
   const size = FILE_BLOCKS * MIB
   const hasRanges = url.startsWith('/ranges/')
@@ -85,7 +86,7 @@ const misses = (count, pathOf) => (pool) => {
 /** Type A does not sign the query, so whoever holds one link can ask for it with any number of them. */
 function hostileQueries(path) {
   const link = signer.sign(path)
-  return misses(30_000, (index) => `${link}&q=${`${index}`.padEnd(15_000, 'x')}`)
+  return misses(20_000, (index) => `${link}&q=${`${index}`.padEnd(15_000, 'x')}`)
 }
 
 const CASES = [
@@ -103,9 +104,9 @@ const CASES = [
   { label: '500 slow downloads', downloads: 500, run: slowDownloads('ranges') },
   { label: '500 slow downloads without ranges', downloads: 500, run: slowDownloads('plain') },
   { label: '50,000 misses of 20 kB', run: misses(50_000, (index) => signer.sign(`/small/${index}`)) },
-  { label: '30,000 queries of 15 kB on a file', run: hostileQueries('/small/a') },
+  { label: '20,000 queries of 15 kB on a tiny file', run: hostileQueries('/tiny') },
   {
-    label: '30,000 queries of 15 kB on a signed playlist',
+    label: '20,000 queries of 15 kB on a signed playlist',
     flags: ['--sign-playlists'],
     run: hostileQueries('/list.m3u8'),
   },

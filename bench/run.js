@@ -36,7 +36,7 @@ const SCRIPTS = {
   ],
   scaling: [[], { scaling: 'Time for ten times the input' }],
   purge: [['git'], { purge: 'How long a purge holds up requests' }],
-  memory: [PINNING, { memory: 'Peak memory during a slow download' }],
+  memory: [PINNING, { memory: 'Peak memory with large downloads, small misses and hostile queries' }],
 }
 
 const BENCHMARKS = new Map(

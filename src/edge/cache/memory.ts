@@ -98,9 +98,10 @@ interface Sweep {
   readonly done: Promise<void>
 }
 
+/** Text counts twice: it lives in V8's heap, which needs room to spare, and a viewer chooses how long a key is. */
 function weigh({ key, item }: Slot): number {
-  if (!isEntry(item)) return OVERHEAD + key.length + (isVariants(item) ? 0 : item.length)
-  return 2 * OVERHEAD + key.length + (item.body?.length ?? 0) + 2 * JSON.stringify(item.headers).length
+  if (isEntry(item)) return 2 * (OVERHEAD + key.length + JSON.stringify(item.headers).length) + (item.body?.length ?? 0)
+  return OVERHEAD + 2 * key.length + (isVariants(item) ? 2 * JSON.stringify(item).length : item.length)
 }
 
 export class MemoryStore {

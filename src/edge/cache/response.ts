@@ -41,6 +41,8 @@ export interface Selected {
 
 export type Outcome = Selected | PassedResponse
 
+const END = { done: true, value: undefined } as const
+
 /** One request's view of an entry. The caller must `release` it. */
 export class StoredResponse {
   readonly entry: Entry
@@ -85,28 +87,35 @@ export class StoredResponse {
    *
    * @throws {EntryEvicted} before the first piece, and only with `mayRestart`
    */
-  async *read(start = 0, end = Number.POSITIVE_INFINITY, mayRestart = false): AsyncGenerator<Buffer, void> {
+  read(start = 0, end = Number.POSITIVE_INFINITY, mayRestart = false): AsyncIterableIterator<Buffer> {
     const { entry } = this
-    if (entry.body) return yield entry.body.subarray(start, end + 1)
-
-    const sent = entry.validator === null ? createHash('sha256') : undefined
+    const sent = entry.validator === null && !entry.body ? createHash('sha256') : undefined
     let position = start
-    while (position <= end && position < (entry.size ?? Number.POSITIVE_INFINITY)) {
-      const index = Math.floor(position / entry.sliceSize)
+    let resumed: AsyncGenerator<Buffer, void> | undefined
+
+    // A generator would keep the last slice alive while it waits for the next, and so double a slow download's memory.
+    const next = async (): Promise<IteratorResult<Buffer>> => {
+      if (resumed) return resumed.next()
+      if (position > end || position >= (entry.size ?? Number.POSITIVE_INFINITY)) return END
+      const index = entry.body ? 0 : Math.floor(position / entry.sliceSize)
       const restarts = position === start && mayRestart
-      const slice = (await this.slices.find(this.stored, index)) ?? (await this.pullSlice(index, restarts))
+      const slice =
+        entry.body ?? (await this.slices.find(this.stored, index)) ?? (await this.pullSlice(index, restarts))
       if (!slice) {
         if (!this.request.readOnly) await this.writer.evict(this.stored)
         if (restarts) throw new EntryEvicted()
-        return yield* resume(this.request, entry, { start, position, end, sent })
+        resumed = resume(this.request, entry, { start, position, end, sent })
+        return resumed.next()
       }
       const offset = index * entry.sliceSize
       const piece = slice.subarray(position - offset, end + 1 - offset)
       if (piece.length === 0) throw changed()
       sent?.update(piece)
       position += piece.length
-      yield piece
+      return { done: false, value: piece }
     }
+    const pieces = { next, return: async () => resumed?.return() ?? END, [Symbol.asyncIterator]: () => pieces }
+    return pieces
   }
 
   private pullSlice(index: number, restarts: boolean): Promise<Buffer | undefined> | undefined {

@@ -182,6 +182,8 @@ export class Fill {
   }
 
   private async read(source: FillSource): Promise<void> {
+    // The reader in front is done with this slice. One who is behind finds it in the store, as it does the older ones.
+    this.latest = undefined
     try {
       const { bytes, last } = await source.slicer.next()
       await source.keep(this.next, bytes)

@@ -122,15 +122,24 @@ async function stream(
   const { req, res } = visit
   const isGone = () => res.destroyed || req.destroyed
   let started = false
-  for await (const piece of typeof plan === 'object' ? read(plan.start, plan.end) : read(0, Number.POSITIVE_INFINITY)) {
-    if (isGone()) return
+  const body = typeof plan === 'object' ? read(plan.start, plan.end) : read(0, Number.POSITIVE_INFINITY)
+  const pieces = body[Symbol.asyncIterator]()
+
+  // `for await` would keep the last piece alive while it waits for the next, and so double a slow download's memory.
+  async function sendNext(): Promise<boolean> {
+    const { done, value } = await pieces.next()
+    if (isGone()) return false
     if (!started) writeHead(visit, answer, plan, locations)
     started = true
-    if (!res.write(piece) && !isGone()) await whenWritable(visit)
-    if (isGone()) return
+    if (done) res.end()
+    else if (!res.write(value) && !isGone()) await whenWritable(visit)
+    return !done && !isGone()
   }
-  if (!started) writeHead(visit, answer, plan, locations)
-  res.end()
+  try {
+    while (await sendNext());
+  } finally {
+    await pieces.return?.()
+  }
 }
 
 /** A pipelined response that never got the socket hears of its end only through the request. */
