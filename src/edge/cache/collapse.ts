@@ -83,7 +83,6 @@ export class UncacheableKeys {
 
   /** `undefined` for a key without a mark. */
   causeFor(key: string): BypassCause | undefined {
-    if (this.marks.size === 0) return undefined
     const id = idOf(key)
     const mark = this.marks.get(id)
     if (!mark || Math.abs(nowSeconds() - mark.at) < MARK_SECONDS) return mark?.cause
@@ -96,10 +95,10 @@ export class UncacheableKeys {
   }
 
   delete(key: string): void {
-    if (this.marks.size > 0) this.marks.delete(idOf(key))
+    this.marks.delete(idOf(key))
   }
 
   clear(): void {
-    if (this.marks.size > 0) this.marks.clear()
+    this.marks.clear()
   }
 }
