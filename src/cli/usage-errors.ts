@@ -26,6 +26,7 @@ function unknownFlag(command: Command): string {
   // The value of a misspelt --key=… or -k… is a key, so only the name is repeated.
   const typed = /^(?:--[^=\s]*|-.)/s.exec(word ?? '')?.[0] ?? ''
   const flags = [...command.options, ...(command.parent?.options ?? [])].flatMap(({ long }) => long ?? [])
+  if (flags.includes(typed)) return `unknown option '${typed}'; put a flag and its value in separate words`
   const meant = flags.find((flag) => OTHER_NAMES[flag]?.includes(typed))
   return `unknown option '${typed}'${meant ? `; did you mean ${meant}?` : suggestion(typed, [...flags, '--help'])}`
 }
