@@ -155,30 +155,5 @@ export const under = <T>(prefix: OptionPath, warn: Warn, action: (warn: Warn) =>
 export const reportedAs = <T>(option: string | OptionPath, warn: Warn, action: (warn: Warn) => T): T =>
   restating((finding) => ({ ...finding, path: toPath(option) }), warn, action)
 
-let sink = emitWarning
-
-/** @deprecated Take a `Warn` from the caller, or use `emitWarning`. */
-export const warn: Warn = (option, text, code) => sink(option, text, code)
-
-/** @deprecated Pass a `Warn` down. */
-export function withWarnings<T>(
-  receive: (option: string, problem: string, outer: Warn, code: FindingCode) => void,
-  action: () => T,
-): T {
-  const outer = sink
-  sink = warnTo(({ path, text, code }) => receive(pathText(path), render(text), outer, code))
-  try {
-    return action()
-  } finally {
-    sink = outer
-  }
-}
-
-/** @deprecated Use `under`. */
-export function reportingAs<T>(rename: (option: string) => string, action: () => T): T {
-  const change = (finding: Finding) => ({ ...finding, path: toPath(rename(pathText(finding.path))) })
-  return withWarnings(
-    (option, problem, outer) => outer(rename(option), problem),
-    () => restating(change, ignoreWarning, action),
-  )
-}
+/** @deprecated Use `emitWarning`. */
+export const warn = emitWarning

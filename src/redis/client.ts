@@ -28,6 +28,12 @@ export interface Topology {
   readonly unreachable: readonly string[]
 }
 
+// Redis's replies carry no code apart from their text, so the three functions below are the only ones that read it.
+
+/** Whether an ACL refused the command. Inside a script, the reply starts with ERR and differs between versions. */
+export const isForbidden = (error: unknown): boolean =>
+  /^NOPERM|can't run this command|ACL failure/.test((error as Error).message)
+
 /** The first word of the server's error, such as `OOM`. `undefined` for a fault of the connection. */
 export const refusalOf = (error: unknown): string | undefined =>
   'code' in (error as Error) ? undefined : /^[A-Z]{3,}\b/.exec((error as Error).message)?.[0]

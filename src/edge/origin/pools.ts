@@ -33,6 +33,7 @@ const WORTH_A_RETRY = ['UND_ERR_SOCKET', RESET, 'EPIPE']
 function faultInAnswer(error: Error): string | undefined {
   const code = codeOf(error)
   if (code === 'UND_ERR_HEADERS_OVERFLOW') return `The origin sent more than ${MAX_HEADER_KIB} KiB of headers`
+  // undici gives these two the same code as a connection that broke, so only its words tell them apart.
   if (code === 'UND_ERR_SOCKET' && error.message === 'bad response') return 'The origin sent 100 Continue unasked'
   if (code === 'UND_ERR_SOCKET' && error.message === 'bad upgrade') return 'The origin switched protocols unasked'
   const malformed = error.name === 'HTTPParserError' || code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH'

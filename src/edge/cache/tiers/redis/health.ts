@@ -1,5 +1,5 @@
 import type { Logger } from 'pino'
-import { type Command, describeFault, refusalOf } from '../../../../redis/client.js'
+import { type Command, describeFault, isForbidden, refusalOf } from '../../../../redis/client.js'
 import { PROBE_KEY, pause, type Session } from '../../../../redis/connection.js'
 
 const RECHECK_MS = 2000
@@ -24,9 +24,6 @@ function probes({ topology }: Session): Record<string, Command> {
     ...(topology.isCluster && { 'CLUSTER NODES': ['CLUSTER', 'NODES'] }),
   }
 }
-
-/** Inside a script, the ACL's refusal comes as a plain error. */
-const isForbidden = (error: unknown) => /^NOPERM|can't run this command|ACL failure/.test((error as Error).message)
 
 /** Tells the operator what is wrong with Redis, without a line for each request. */
 export class Health {
