@@ -6,7 +6,7 @@ export function canonicalAddress(address: string | undefined): string | undefine
   if (address === undefined || isIPv4(address)) return address
   const unzoned = address.replace(/%.*/s, '')
   if (!isIPv6(unzoned)) return undefined
-  // What a dual-stack server reports for every IPv4 client, so it skips the costly general case.
+  // A dual-stack server reports every IPv4 client like this, so it skips the costly general case (benchmark `batch`).
   if (/^::ffff:\d+\.[\d.]+$/.test(unzoned)) return unzoned.slice('::ffff:'.length)
   // Every runtime's URL parser shortens an address as RFC 5952 does. Not every SocketAddress does.
   const canonical = new URL(`http://[${unzoned}]`).hostname.slice(1, -1)

@@ -13,19 +13,17 @@ export function checkMembers(
   value: unknown,
   known: readonly string[],
 ): Record<string, unknown> {
-  const list = () => (known.length <= MAX_LISTED ? namedList(known) : undefined)
+  const isShort = known.length <= MAX_LISTED
   if (!isRecord(value)) {
-    const names = list()
     throw new ConfigError(
       name || 'options',
-      names ? phrase`must be an object with any of ${names}` : 'must be an object of options',
+      isShort ? phrase`must be an object with any of ${namedList(known)}` : 'must be an object of options',
     )
   }
   for (const member of Object.keys(value)) {
     if (known.includes(member) || value[member] === undefined) continue
     const nearest = nearestName(member, known) ?? ''
-    const names = list()
-    const otherwise = names ? phrase`use one of ${names}` : phrase`the nearest is ${named(nearest)}`
+    const otherwise = isShort ? phrase`use one of ${namedList(known)}` : phrase`the nearest is ${named(nearest)}`
     const fix = isSlipFor(member, nearest) ? phrase`did you mean ${named(nearest)}?` : otherwise
     throw new ConfigError([...(name ? toPath(name) : []), member], phrase`unknown option; ${fix}`, 'unknown')
   }

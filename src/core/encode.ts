@@ -38,7 +38,7 @@ export interface EncodedUrl {
 
 const URL_PARTS = /^(https?:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?(#.*)?$/is
 
-/** Parsing an origin costs more than signing does, and a signer mostly sees one. */
+/** Parsing an origin costs more than signing does, and a signer mostly sees one, so the last is kept (benchmark `batch`). */
 let lastOrigin = { given: 'https://localhost', normal: 'https://localhost' }
 
 function normaliseOrigin(origin: string): string {
@@ -51,7 +51,7 @@ function normaliseOrigin(origin: string): string {
   return url.origin
 }
 
-/** Most URLs to sign need no escaping. */
+/** Most URLs to sign need no escaping, and one test finds that out (benchmark `batch`). */
 function plainUrl(url: string): EncodedUrl | undefined {
   const origin = url.startsWith(lastOrigin.given) ? lastOrigin.given : ''
   const target = origin === '' ? url : url.slice(origin.length)

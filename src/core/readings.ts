@@ -3,30 +3,31 @@
 import { MAX_TARGET_LENGTH, percentDecode } from './target.js'
 
 /**
- * No set of readings is sure to be whole for these. Tested on the decoded path.
- * NTFS opens `a.mp4::$DATA` as the file, and `paid:$I30:$INDEX_ALLOCATION` as the folder.
+ * Servers read these in so many ways that no list of readings would be whole, so such a path never passes. The pattern
+ * is for the decoded path. For instance, NTFS opens `a.mp4::$DATA` as the file, and
+ * `paid:$I30:$INDEX_ALLOCATION` as the folder.
  */
-const HOPELESS = /^\/\/|::|:\$index_allocation|[\\\p{Cc}]|%(?:[\da-f]{2}|u[\da-f]{4})|\/[. ]+(?:\/|$)/iu
+const ALWAYS_AMBIGUOUS = /^\/\/|::|:\$index_allocation|[\\\p{Cc}]|%(?:[\da-f]{2}|u[\da-f]{4})|\/[. ]+(?:\/|$)/iu
 
 /** A mark at which some servers stop reading, a run of slashes, or the dots and spaces that end a segment. */
-const DOUBT = /(%23|%3f|%3b|;)|\/{2,}|(?<!\.|%2e|%20)(?:\.|%2e|%20)+(?=\/|$)/gi
+const AMBIGUITY = /(%23|%3f|%3b|;)|\/{2,}|(?<!\.|%2e|%20)(?:\.|%2e|%20)+(?=\/|$)/gi
 
 /** Most paths look like this, which has one reading. */
-const PLAIN = /^(?:\/\w+(?:[.-]\w+)*)*\/?$/
+const HAS_ONE_READING = /^(?:\/\w+(?:[.-]\w+)*)*\/?$/
 
-/** Readings multiply, so that a path made of doubts would be a cheap way to keep the server busy. */
+/** Each ambiguity doubles the readings, so a path full of them would be a cheap way to keep the server busy. */
 const MAX_READINGS = 64
 /** Characters that all steps together may produce, so that readings cost about what the longest target does. */
 const MAX_WORK = MAX_TARGET_LENGTH
 
-function isHopeless(path: string): boolean {
+function isAlwaysAmbiguous(path: string): boolean {
   const decoded = percentDecode(path)
-  return decoded === undefined || HOPELESS.test(decoded) || /%2f/i.test(path)
+  return decoded === undefined || ALWAYS_AMBIGUOUS.test(decoded) || /%2f/i.test(path)
 }
 
 /** What one step of one server can make of `path`. */
 function* stepsFrom(path: string): Generator<string> {
-  for (const { 0: text, 1: mark, index } of path.matchAll(DOUBT)) {
+  for (const { 0: text, 1: mark, index } of path.matchAll(AMBIGUITY)) {
     const before = path.slice(0, index)
     if (mark === undefined) {
       yield before + (text[0] === '/' ? '/' : '') + path.slice(index + text.length)
@@ -41,12 +42,12 @@ function* stepsFrom(path: string): Generator<string> {
 
 /** Whether `test` holds for every way in which a server may read `path`. Readings keep their escapes, all valid. */
 export function holdsInEveryReading(path: string, test: (reading: string) => boolean): boolean {
-  if (PLAIN.test(path)) return test(path)
+  if (HAS_ONE_READING.test(path)) return test(path)
   const readings = new Set([path])
   let work = 0
   // The loop also visits what it adds, which combines the steps.
   for (const reading of readings) {
-    if (isHopeless(reading) || !test(reading)) return false
+    if (isAlwaysAmbiguous(reading) || !test(reading)) return false
     for (const next of stepsFrom(reading)) {
       work += next.length
       if (work > MAX_WORK || readings.add(next).size > MAX_READINGS) return false

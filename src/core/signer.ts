@@ -39,11 +39,6 @@ export const cookieHeader = (cookies: Record<string, string>): string =>
 /** Nobody means a link to last for just about as long as Unix time has run. */
 const NEAR_NOW = 2 * 366 * 86_400
 
-const NO_OPTIONS: CoreSignOptions = Object.freeze({})
-
-/** Most calls have none, and so need no copy of the caller's object. */
-const isSchemeOption = (name: string): boolean => name !== 'now' && name !== 'expiresIn'
-
 function readSignOptions(engine: Engine, options: CoreSignOptions, carrier: Carrier): SchemeSignOptions {
   const now = options.now === undefined ? engine.now() : toSeconds('now', options.now)
   const expiresIn = checkInteger('expiresIn', options.expiresIn, 0, MAX_SECONDS)
@@ -117,6 +112,7 @@ export function signRequest(engine: Engine, input: string, options: SchemeSignOp
   }
 
   const url = origin + (parts.pathToken ?? '') + path + appendParams(query, parts.params ?? '')
+  // Verifying the link would hash it a second time. Where the preset vouches for it, that is spared (benchmark `batch`).
   const isSure = parts.sureToPass && url.length <= MAX_TARGET_LENGTH && !checkLifetime(parts.sureToPass, options.now, 0)
   if (!isSure) checkPasses(engine, url, parts, options)
   return { url: url + fragment, parts }
@@ -130,10 +126,10 @@ export function signerOf(engine: Engine): EngineSigner {
   engine.signingKey()
   const known = signOptionNames(engine)
 
-  function signAs(carrier: Carrier, url: string | UrlObject, given: CoreSignOptions = NO_OPTIONS): SignedRequest {
-    const hasOwn = given !== NO_OPTIONS && Object.keys(checkMembers('', given, known)).some(isSchemeOption)
-    const options = readSignOptions(engine, given, carrier)
-    return signRequest(engine, isUrlObject(url) ? url.href : url, hasOwn ? Object.assign({}, given, options) : options)
+  function signAs(carrier: Carrier, url: string | UrlObject, given: CoreSignOptions = {}): SignedRequest {
+    checkMembers('', given, known)
+    const options = Object.assign({}, given, readSignOptions(engine, given, carrier))
+    return signRequest(engine, isUrlObject(url) ? url.href : url, options)
   }
 
   return {

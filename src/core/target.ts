@@ -6,7 +6,7 @@ const ORIGIN = new RegExp(`^https?://${HOST}(?=[/?]|$)`, 'i')
 /** Anything but printable ASCII, and `#`, where some parsers stop reading and others do not. */
 const FORBIDDEN = /[^!"$-~]/
 const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:[/\\]|%2f|%5c|$)/i
-/** Most targets look like this, which rules out both of the above in one pass. */
+/** Most targets look like this, which rules out both of the above in one pass (benchmark `verify`). */
 const PLAIN = /^(?:\/\w+(?:[.-]\w+)*)+(?:\?[$-~]*)?$/
 
 export interface Target {

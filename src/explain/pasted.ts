@@ -1,7 +1,11 @@
+// Links as people paste them, which is not always as a client sends them.
 import type { OptionsInput } from '../api.js'
 import { percentEncode, withoutFragment } from '../core/encode.js'
 import type { Warn } from '../core/errors.js'
+import { MAX_TARGET_LENGTH } from '../core/target.js'
 import type { RequestDetails, VerifyOptions } from '../core/types.js'
+import { repairsOf } from './alterations.js'
+import { type Candidate, identify } from './identify.js'
 import { investigate } from './index.js'
 
 export interface Pasted {
@@ -37,4 +41,22 @@ export function investigatePasted(request: RequestDetails, options: OptionsInput
   if (sent.explanation.verdict.ok || sent.url === request.url) return sent
   const typed = read({ url: request.url, note: undefined })
   return isAltered(typed) && (!sent.note || !isAltered(sent)) ? typed : sent
+}
+
+/**
+ * The presets that fit a pasted link. A damaged link has no preset's shape, so it is then repaired, and `hints` says how.
+ * The candidates, with their verdicts, are those of the repaired link.
+ */
+export function identifyPasted(request: RequestDetails, given: OptionsInput, now?: number) {
+  const read = (text: string): { candidates: Candidate[]; note: string | undefined } => {
+    const { url, note } = readPasted(text)
+    return { candidates: identify({ ...request, url }, given, now), note }
+  }
+  const asPasted = { ...read(request.url), hints: [] }
+  if (asPasted.candidates.length > 0 || request.url.length > MAX_TARGET_LENGTH) return asPasted
+  for (const { url, hints } of repairsOf(request.url)) {
+    const repaired = read(url)
+    if (repaired.candidates.length > 0) return { ...repaired, hints }
+  }
+  return asPasted
 }

@@ -6,12 +6,11 @@ import { checkInteger } from '../core/check.js'
 import type { Token } from '../core/scheme.js'
 import { percentDecode } from '../core/target.js'
 import { DECADES, DEFAULT_LIFETIME } from '../core/time.js'
-import { locationMistakes, paramNameMistakes } from './kit/common-mistakes.js'
+import { LATE_QUERY, locationMistakes, paramNameMistakes } from './kit/common-mistakes.js'
 import { signParamOption } from './kit/common-options.js'
 import { generateHexKey } from './kit/fields.js'
 import type { Checked } from './kit/options.js'
 import { definePreset, type PresetScheme } from './kit/preset.js'
-import { LATE_QUERY } from './kit/setting-mistakes.js'
 
 const OPTIONS = {
   signParam: signParamOption('verify'),

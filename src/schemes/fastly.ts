@@ -4,13 +4,12 @@
 import { createHmac, createSecretKey, type KeyObject, randomInt } from 'node:crypto'
 import { ConfigError } from '../core/errors.js'
 import type { Token, Unsigned } from '../core/scheme.js'
-import { locationMistakes, paramNameMistakes } from './kit/common-mistakes.js'
+import { ignoredQueryMistakes, locationMistakes, paramNameMistakes, UPPER_CASE } from './kit/common-mistakes.js'
 import { ignoreQueryOption, signParamOption } from './kit/common-options.js'
 import { deadlineOf } from './kit/fields.js'
 import { type MistakeFinder, mistake, type TokenAttempt } from './kit/mistakes.js'
 import type { Checked } from './kit/options.js'
 import { definePreset, type PresetScheme } from './kit/preset.js'
-import { ignoredQueryMistakes, UPPER_CASE } from './kit/setting-mistakes.js'
 
 const OPTIONS = {
   signParam: signParamOption('token'),

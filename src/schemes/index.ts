@@ -1,5 +1,5 @@
-import { akamai } from './akamai/index.js'
-import { bunny } from './bunny/index.js'
+import { akamai } from './akamai.js'
+import { bunny } from './bunny.js'
 import { cloudflare } from './cloudflare.js'
 import { cloudfront } from './cloudfront/index.js'
 import { fastly } from './fastly.js'

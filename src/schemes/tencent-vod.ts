@@ -5,12 +5,11 @@ import { hash, randomUUID } from 'node:crypto'
 import { ConfigError } from '../core/errors.js'
 import { nameOf, pairsOf } from '../core/query.js'
 import type { Token } from '../core/scheme.js'
-import { locationMistakes } from './kit/common-mistakes.js'
+import { locationMistakes, UPPER_CASE } from './kit/common-mistakes.js'
 import { deadlineOf, generateAlphanumericKey, KEY_MASK } from './kit/fields.js'
 import { folderOf, staysInFolder } from './kit/folder.js'
 import { type MistakeFinder, mistake, type TokenAttempt } from './kit/mistakes.js'
 import { definePreset, type PresetScheme } from './kit/preset.js'
-import { UPPER_CASE } from './kit/setting-mistakes.js'
 import { AMBIGUOUS_PATH } from './kit/wildcard.js'
 
 /** In the order in which they are hashed. An absent one is empty. */

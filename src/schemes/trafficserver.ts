@@ -9,12 +9,11 @@ import { ConfigError } from '../core/errors.js'
 import { appendParams } from '../core/query.js'
 import { holdsInEveryReading } from '../core/readings.js'
 import type { SchemeRequest, Token } from '../core/scheme.js'
-import { locationMistakes, urlMistakes } from './kit/common-mistakes.js'
+import { algorithmMistakes, locationMistakes, UPPER_CASE, urlMistakes } from './kit/common-mistakes.js'
 import { algorithmOption, IP, PUBLIC_ORIGIN } from './kit/common-options.js'
 import { deadlineOf, EPOCH, generateHexKey, originToSign } from './kit/fields.js'
 import type { Checked } from './kit/options.js'
 import { definePreset, type PresetScheme } from './kit/preset.js'
-import { algorithmMistakes, UPPER_CASE } from './kit/setting-mistakes.js'
 import { AMBIGUOUS_PATH } from './kit/wildcard.js'
 
 const OPTIONS = {

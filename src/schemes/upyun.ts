@@ -3,11 +3,10 @@
 //   /path?_upt=HASHTIME, or a cookie      HASH = the middle 8 digits of MD5(key&TIME&path)
 import { hash } from 'node:crypto'
 import type { Token } from '../core/scheme.js'
-import { locationMistakes } from './kit/common-mistakes.js'
+import { locationMistakes, UPPER_CASE } from './kit/common-mistakes.js'
 import { readCookies } from './kit/cookies.js'
 import { deadlineOf, generateHexKey, KEY_MASK } from './kit/fields.js'
 import { definePreset, type PresetScheme } from './kit/preset.js'
-import { UPPER_CASE } from './kit/setting-mistakes.js'
 
 const NAME = '_upt'
 const TOKEN = /^([\da-fA-F]{8})(\d{10})$/

@@ -1,13 +1,12 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { isMd5Of, md5Of } from '../../src/schemes/timestamp/md5.ts'
+import { isMd5Of } from '../../src/schemes/timestamp/md5.ts'
 import { digest } from '../support/links.js'
 
 it('agrees with node:crypto at every length, whatever was hashed before', () => {
   for (const unit of ['a', 'é', '报', '😀', '\ud800']) {
     for (let length = 300; length >= 0; length--) {
       const text = unit.repeat(length)
-      expect(md5Of(text)).toBe(digest(text))
       expect([isMd5Of(text, digest(text)), isMd5Of(`${text}a`, digest(text))], `${length} of ${unit}`).toEqual([
         true,
         false,
@@ -22,7 +21,7 @@ it('agrees with node:crypto on random text', () => {
     fc.string({ unit: 'binary', maxLength: 130, size: 'max' }),
   )
   fc.assert(
-    fc.property(texts, (text) => isMd5Of(text, digest(text)) && md5Of(text) === digest(text)),
+    fc.property(texts, (text) => isMd5Of(text, digest(text))),
     { seed: 1321, numRuns: 20_000 },
   )
 })

@@ -1,17 +1,43 @@
 // Amazon CloudFront Developer Guide, "Serve private content with signed URLs and signed cookies"
+
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from 'node:crypto'
 import { canonicalAddress, isInRange } from '../../core/address.js'
 import { encodeRaw } from '../../core/encode.js'
 import { ConfigError, named, phrase } from '../../core/errors.js'
 import type { Grant, SchemeRequest, Token, Unsigned } from '../../core/scheme.js'
 import { MAX_TARGET_LENGTH } from '../../core/target.js'
+import { locationMistakes, urlMistakes } from '../kit/common-mistakes.js'
+import { algorithmOption, IP, PUBLIC_ORIGIN, STARTS_AT } from '../kit/common-options.js'
 import { readCookies } from '../kit/cookies.js'
 import { deadlineOf, originToSign, unlessNever } from '../kit/fields.js'
+import { type MistakeFinder, mistake } from '../kit/mistakes.js'
 import type { Checked } from '../kit/options.js'
 import { definePreset, type PresetScheme, type SignInput } from '../kit/preset.js'
 import { whyUncovered } from '../kit/wildcard.js'
-import { mistakes, OPTIONS, SIGN_OPTIONS } from './options.js'
 import { cannedPolicy, coversUrl, isTime, type Policy, parsePolicy, writePolicy } from './policy.js'
+
+const OPTIONS = {
+  // Without it, the signer uses SHA-1 and the verifier takes both.
+  algorithm: { ...algorithmOption(['sha1', 'sha256']), default: undefined },
+  ...PUBLIC_ORIGIN,
+} as const
+
+const SIGN_OPTIONS = {
+  ...STARTS_AT,
+  ...IP,
+  /** CloudFront: a custom policy's `Resource`, which may hold wildcards. */
+  resource: { type: 'text', label: 'Resource', help: "a custom policy's Resource", argument: 'pattern' },
+} as const
+
+const mistakes: MistakeFinder = (suspect) => {
+  const algorithm = suspect.options.algorithm === 'sha256' ? 'sha1' : 'sha256'
+  const message = phrase`The signature uses ${algorithm}; leave ${named('algorithm')} out to accept both.`
+  return [
+    ...urlMistakes(suspect),
+    suspect.options.algorithm ? [mistake('algorithm', message, { options: { algorithm } })] : [],
+    ...locationMistakes(suspect.link),
+  ]
+}
 
 const PARAMS = ['Expires', 'Policy', 'Signature', 'Key-Pair-Id', 'Hash-Algorithm']
 const COOKIES = PARAMS.map((name) => `CloudFront-${name}`)

@@ -1,5 +1,4 @@
-// What signers get wrong with most vendors.
-
+// What signers get wrong with most vendors, and the settings about which a signer and a verifier may disagree.
 import { encodePath, percentEncode } from '../../core/encode.js'
 import { named, type Phrase, phrase } from '../../core/errors.js'
 import { nameOf, pairsOf } from '../../core/query.js'
@@ -166,4 +165,33 @@ export function urlMistakes({ link, target }: Suspect): Mistake<TokenAttempt>[][
 export const usualMistakes = (suspect: Suspect): Mistake<TokenAttempt>[][] => [
   ...urlMistakes(suspect),
   ...locationMistakes(suspect.link),
+]
+
+export const UPPER_CASE: Mistake<TokenAttempt>[] = [{ ...UPPER_CASE_HINT, change: { lowersDigest: true } }]
+
+export const algorithmMistakes = (algorithms: readonly string[]): Mistake<TokenAttempt>[] =>
+  algorithms.map((algorithm) =>
+    mistake('algorithm', phrase`The signature uses ${algorithm}; set ${named('algorithm')} to match on both sides.`, {
+      options: { algorithm },
+    }),
+  )
+
+export function ignoredQueryMistakes({ options }: Suspect, byDefault: boolean): Mistake<TokenAttempt>[] {
+  const ignoreQueryString = !(options.ignoreQueryString ?? byDefault)
+  const signed = ignoreQueryString ? 'without its query; sign the query too' : 'with its query; hash the path alone'
+  const message = phrase`The link was signed ${signed}, or set ${named('ignoreQueryString')} to ${String(ignoreQueryString)}.`
+  return [mistake('query-signed', message, { options: { ignoreQueryString } })]
+}
+
+export function bindingMistakes({ options }: Suspect): Mistake<TokenAttempt>[] {
+  const bindIp = !options.bindIp
+  const message = phrase`The link was signed ${bindIp ? 'with' : 'without'} the client's address; set ${named('bindIp')} alike on both sides.`
+  return [mistake('other-scheme', message, { options: { bindIp } })]
+}
+
+/** For schemes that sign the query. */
+export const LATE_QUERY: Mistake<TokenAttempt>[] = [
+  mistake('query-signed', 'The query was left out, or added after signing; sign the URL with its query.', {
+    dropsQuery: true,
+  }),
 ]

@@ -7,7 +7,7 @@ import { deadlineOf, KEY_MASK, unlessNever } from '../kit/fields.js'
 import type { PresetScheme } from '../kit/preset.js'
 import type { TokenCarrier } from './carriers.js'
 import type { Template } from './template.js'
-import type { Source, Variable } from './variables.js'
+import type { RequestParts, Variable } from './variables.js'
 
 export interface SecureLinkToken extends Token {
   /** Empty if the link has none. */
@@ -18,9 +18,7 @@ export interface SecureLinkToken extends Token {
 
 const DIGEST = /^[\w-]{22}(==)?$/
 
-/** Most templates have the key once, and `join` is slow enough to show beside the hash. */
-export const digestOf = (pieces: readonly string[], key: string): string =>
-  hash('md5', pieces.length === 2 ? pieces[0] + key + pieces[1] : pieces.join(key), 'base64url')
+export const digestOf = (pieces: readonly string[], key: string): string => hash('md5', pieces.join(key), 'base64url')
 
 function fillToSign(template: Template, url: Unsigned, options: SchemeSignOptions, time: string): string[] {
   const { ip, method, requestHeaders } = options
@@ -28,7 +26,7 @@ function fillToSign(template: Template, url: Unsigned, options: SchemeSignOption
     throw new ConfigError('requestHeaders', 'is needed, since the template signs a header or a cookie', 'missing')
   }
   const { origin, path, query } = url
-  const source: Source = {
+  const request: RequestParts = {
     origin,
     path,
     query,
@@ -36,9 +34,9 @@ function fillToSign(template: Template, url: Unsigned, options: SchemeSignOption
     headers: requestHeaders ?? {},
     ip: ip === undefined ? ip : addressToSign(ip),
   }
-  const pieces = template.fill(source, time)
+  const pieces = template.fill(request, time)
   if (pieces) return pieces
-  const { from, problem } = template.variables.find(({ read }) => read(source) === undefined) as Variable
+  const { from, problem } = template.variables.find(({ read }) => read(request) === undefined) as Variable
   throw new ConfigError(from, problem)
 }
 

@@ -1,7 +1,7 @@
 // The text of `secure_link_md5`.
 import { ConfigError, type Warn } from '../../core/errors.js'
 import { checkComplete, type Part, parseTemplate } from '../kit/template.js'
-import { argument, cookie, header, NAMED, type Source, type Variable } from './variables.js'
+import { argument, cookie, header, NAMED, type RequestParts, type Variable } from './variables.js'
 
 export interface Template {
   readonly signsTime: boolean
@@ -9,7 +9,7 @@ export interface Template {
   readonly isTimeApart: boolean
   readonly variables: readonly Variable[]
   /** The hashed text, cut at each place where the key goes. `undefined` if a variable has no value. */
-  fill(source: Source, time: string): string[] | undefined
+  fill(request: RequestParts, time: string): string[] | undefined
 }
 
 const NO_DIGIT_AT_END = ['key', 'scheme', 'request_method']
@@ -68,7 +68,7 @@ export function compileTemplate(
     signsTime: parts.includes('time'),
     isTimeApart: isTimeApart(parts, warn),
     variables: steps.filter((step) => typeof step !== 'string' && 'read' in step),
-    fill(source, time) {
+    fill(request, time) {
       const pieces: string[] = []
       let piece = ''
       for (const step of steps) {
@@ -77,7 +77,7 @@ export function compileTemplate(
           piece = ''
           continue
         }
-        const value = step === 'time' ? time : 'text' in step ? step.text : step.read(source)
+        const value = step === 'time' ? time : 'text' in step ? step.text : step.read(request)
         if (value === undefined) return undefined
         piece += value
       }

@@ -10,11 +10,11 @@ import type { RequestHeaders } from '../../core/types.js'
 import { MAX_SIGNED_PLACE, signedParamReader } from '../kit/signed-params.js'
 
 /** A request that has come, or the one that a link is being signed for. */
-export type Source = Pick<SchemeRequest, 'path' | 'query' | 'origin' | 'headers' | 'ip' | 'method'>
+export type RequestParts = Pick<SchemeRequest, 'path' | 'query' | 'origin' | 'headers' | 'ip' | 'method'>
 
 export interface Variable {
   /** `undefined` if the request has no such value, or a doubtful one. */
-  read(source: Source): string | undefined
+  read(request: RequestParts): string | undefined
   /** The option that gives the value. */
   readonly from: 'url' | 'ip' | 'method' | 'requestHeaders'
   /** What is wrong with that option when there is no value. */
@@ -23,7 +23,7 @@ export interface Variable {
 }
 
 /** NUL and invalid UTF-8 are refused in every value: MD5's padding is made of them, which allows length extension. */
-function uriOf({ path }: Source): string | undefined {
+function uriOf({ path }: RequestParts): string | undefined {
   const decoded = percentDecode(path)
   if (decoded === undefined || decoded.includes('\0')) return undefined
   return decoded.includes('//') ? decoded.replace(/\/{2,}/g, '/') : decoded

@@ -6,9 +6,9 @@ import type { Algorithm } from '../kit/fields.js'
 import { checkOptions } from '../kit/options.js'
 import type { Part } from '../kit/template.js'
 import { DEFAULT_UTC_OFFSET, optionsOf } from './options.js'
-import type { TimestampRow } from './row.js'
 import { type Field, readTemplate } from './text.js'
 import { isCalendar, parseUtcOffset, type TimeFormat } from './time.js'
+import type { TimestampRow } from './vendors.js'
 
 /** A link passes from T + `from` to T + `to`. `null` leaves that end open. */
 export interface Window {

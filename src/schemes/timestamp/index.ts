@@ -3,9 +3,9 @@ import type { Family } from '../kit/mistakes.js'
 import { definePreset } from '../kit/preset.js'
 import { compileFormat } from './format.js'
 import { optionsOf, signOptionsOf } from './options.js'
-import type { TimestampRow } from './row.js'
 import { createScheme } from './scheme.js'
 import { searchTimestamps } from './search.js'
+import type { TimestampRow } from './vendors.js'
 import { TIMESTAMP_ROWS } from './vendors.js'
 
 function shapeOf({ layout, order, params: [sign, time] = [] }: TimestampRow): string {

@@ -1,8 +1,8 @@
 import type { Lifetime, SchemeRequest, SignedParts } from '../../core/scheme.js'
 import { DIGEST_LENGTHS } from '../kit/fields.js'
 import type { Format } from './format.js'
-import type { Layout } from './row.js'
 import { TIME_PATTERNS, TIME_WIDTHS } from './time.js'
+import type { Layout } from './vendors.js'
 
 /** Makes a token of its time text (`T-rand-uid` in the token layout), its digest and the request. */
 type Build<T> = (stamp: string, digest: string, request: SchemeRequest) => T
@@ -16,7 +16,8 @@ export interface Placement<T> {
 
 /**
  * The same as `[0-9a-fA-F]{n}`, in a quarter of the time. That class branches on digit or letter, which the processor
- * cannot predict in a digest. Here each pass checks one range, and always goes the same way.
+ * cannot predict in a digest. Here each pass checks one range, and always goes the same way. It gains a tenth in
+ * the benchmark `verify`.
  */
 function digestPattern({ algorithm }: Format): string {
   const each = (range: string) => range.repeat(DIGEST_LENGTHS[algorithm])

@@ -1,5 +1,6 @@
 // MD5 (RFC 1321) for short links. For a text this small, the call into OpenSSL costs more than the hashing does.
-// Longer texts use node:crypto, and the tests compare the two.
+// Longer texts use node:crypto, and the tests compare the two. Without this file, a link takes a third to a half
+// longer in the benchmark `verify`. Signing would gain next to nothing from it, and so uses node:crypto.
 // biome-ignore-all lint/style/noNonNullAssertion: each index is within a fixed-size array
 import { hash } from 'node:crypto'
 import { equalInConstantTime } from '../../core/compare.js'
@@ -72,13 +73,6 @@ function hashMessage(start: number, end: number): void {
   state[2] = 0x98badcfe
   state[3] = 0x10325476
   for (let block = start >> 2; block < last; block += 16) compress(block)
-}
-
-/** In lower-case hex. */
-export function md5Of(text: string): string {
-  if (!IS_USABLE || text.length > MAX_LENGTH) return hash('md5', text)
-  hashMessage(0, encoder.encodeInto(text, message).written)
-  return digest.toString('hex')
 }
 
 /** Whether `hex` is the lower-case MD5 of `text`. No branch or index depends on the digest. */

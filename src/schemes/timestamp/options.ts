@@ -1,8 +1,8 @@
 import { DEFAULT_LIFETIME } from '../../core/time.js'
 import { algorithmOption, signParamOption, templateOptions, timeParamOption } from '../kit/common-options.js'
 import type { TextRule } from '../kit/options.js'
-import type { TimestampRow } from './row.js'
 import { isCalendar } from './time.js'
+import type { TimestampRow } from './vendors.js'
 
 /** The vendors are Chinese, and so are their calendar times, whatever the host's zone. */
 export const DEFAULT_UTC_OFFSET = '+08:00'

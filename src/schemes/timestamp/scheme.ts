@@ -6,7 +6,7 @@ import type { PresetScheme } from '../kit/preset.js'
 import { MAX_SIGNED_PLACE, signedParamReader } from '../kit/signed-params.js'
 import { type Format, lifetimeOf } from './format.js'
 import { PLACEMENTS } from './layouts.js'
-import { isMd5Of, md5Of } from './md5.js'
+import { isMd5Of } from './md5.js'
 import type { SignSpecs } from './options.js'
 import { argsOf, compileText } from './text.js'
 import { formatTime, parseTime, TIME_PATTERNS } from './time.js'
@@ -32,7 +32,7 @@ const RAND_LENGTH = 12
 let randomPool = ''
 let poolUsed = 0
 
-/** Random bytes are fetched in bulk, since one call for them costs more than a signature. */
+/** One call for random bytes costs more than a signature, so they are fetched in bulk (benchmark `batch`). */
 function randomText(): string {
   if (poolUsed === randomPool.length) {
     randomPool = randomBytes(256 * RAND_LENGTH).toString('hex')
@@ -65,11 +65,13 @@ export function createScheme(format: Format): PresetScheme<TimestampToken, strin
     }
   })
   const hashed = (token: TimestampToken, key: string) => textOf(token.path, token.stamp, key, token.args)
-  const digestOf = algorithm === 'md5' ? md5Of : (text: string) => hash(algorithm, text)
   const timeShape = new RegExp(`^${TIME_PATTERNS[timeFormat]}$`)
   let written = { seconds: Number.NaN, text: '', lifetime: undefined as Lifetime | undefined }
 
-  /** Links come in runs that share their second. A time that does not fit the format gets no lifetime. */
+  /**
+   * Links come in runs that share their second, and a calendar time is slow to write, so the last one is kept
+   * (benchmark `batch`). A time that does not fit the format gets no lifetime.
+   */
   function writeTime(seconds: number) {
     if (seconds === written.seconds) return written
     const text = formatTime(seconds, timeFormat, utcOffset)
@@ -107,7 +109,7 @@ export function createScheme(format: Format): PresetScheme<TimestampToken, strin
       const { text, lifetime } = writeTime(timeToWrite(format, options))
       const stamp =
         row.layout === 'token' ? `${text}-${options.rand ?? options.nonce ?? randomText()}-${options.uid ?? '0'}` : text
-      return placement.write(stamp, digestOf(textOf(path, stamp, key, args)), lifetime)
+      return placement.write(stamp, hash(algorithm, textOf(path, stamp, key, args)), lifetime)
     },
 
     describe(token) {

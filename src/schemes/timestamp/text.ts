@@ -59,7 +59,7 @@ export type TextOf = (path: string, time: string, key: string, args: readonly st
 const FIELDS: readonly Part<Field>[] = ['path', 'time', 'key', 'name']
 const FIXED_TEXT = -1
 
-/** Not the general `fillTemplate`, whose look-up of fields by name would cost a quarter as much as the hash. */
+/** The general `fillTemplate` looks each field up by name. Numbering them first gains a tenth in the benchmark `verify`. */
 export function compileText(template: readonly Part<Field>[], ignoreUriSlash: boolean): TextOf {
   const fields = [...FIELDS, ...argsOf(template).map((name) => `arg:${name}`)]
   const codes = template.map((part) => fields.indexOf(part))

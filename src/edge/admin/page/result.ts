@@ -1,7 +1,7 @@
 import type { Explained, Fetched, Identified } from './api.js'
 import { byId, type FormError, make, say } from './dom.js'
 import { locate, withLabels } from './fields.js'
-import { chooseScheme } from './source.js'
+import { chooseScheme } from './picker.js'
 import { localText, showTimeline } from './timeline.js'
 
 export interface Result {

@@ -1,7 +1,7 @@
 import type { Explained, Fetched, Identified, Signed } from './api.js'
 import { byId, call, copies, entered, latestOnly } from './dom.js'
+import { chosenOptions, lacksKey, loadChoices, signOptions } from './picker.js'
 import { type Result, show, showError } from './result.js'
-import { lacksKey, loadSources, signOptions, sourceForm } from './source.js'
 
 const signForm = byId<HTMLFormElement>('sign')
 const checkForm = byId<HTMLFormElement>('check')
@@ -13,7 +13,7 @@ const run = latestOnly<Result>(show, (error) => showError(error, sent))
 async function check(fetchToo: boolean): Promise<Result> {
   sent = checkForm
   const request = { url: entered('link'), header: entered('header'), ip: entered('ip'), method: entered('method') }
-  const form = { ...sourceForm(), ...request }
+  const form = { ...chosenOptions(), ...request }
   if (lacksKey()) return { identified: await call<Identified>('identify', form) }
   const explained = await call<Explained>('explain', form)
   return { explained, fetched: fetchToo ? await call<Fetched>('fetch', form) : undefined }
@@ -26,7 +26,7 @@ async function sign(): Promise<Result> {
     throw Object.assign(new Error(text), { finding: { code: 'missing', path: ['keys'], text } })
   }
   const seconds = entered('expires-in')
-  const form = { ...sourceForm(), url: entered('url'), expiresIn: seconds && Number(seconds) }
+  const form = { ...chosenOptions(), url: entered('url'), expiresIn: seconds && Number(seconds) }
   const {
     url,
     header,
@@ -62,4 +62,4 @@ copies('copy-link', 'link')
 copies('copy-code', 'code')
 copies('copy-yaml', 'yaml')
 
-await loadSources().catch(showError)
+await loadChoices().catch(showError)

@@ -1,7 +1,7 @@
 // Options as text to paste into a program or a config file. An environment variable stands for each secret.
 import { stringify } from 'yaml'
-import { entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../../../api.js'
-import { isRecord } from '../../../core/check.js'
+import { entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../../api.js'
+import { isRecord } from '../../core/check.js'
 
 /** A value that is written differently in the two forms. */
 class StandIn {

@@ -13,7 +13,7 @@ const chosenSite = () => choices.sites.find(({ name }) => `site ${name}` === lis
 
 export const lacksKey = (): boolean => chosenScheme() !== undefined && entered('key') === undefined
 
-export function sourceForm(): object {
+export function chosenOptions(): object {
   const scheme = chosenScheme()
   if (!scheme) return { site: chosenSite()?.name }
   const key = entered('key') ?? ''
@@ -38,9 +38,9 @@ const describing = latestOnly<Described>(
   ({ message, finding }) => showSnippets('', '', locate(message, finding).text),
 )
 
-const describe = () => describing(() => call('describe', sourceForm()))
+const describe = () => describing(() => call('describe', chosenOptions()))
 
-function showSource(given: object = {}): Promise<void> {
+function showChoice(given: object = {}): Promise<void> {
   const scheme = chosenScheme()
   byId('own').hidden = !scheme
   byId('site-note').hidden = Boolean(scheme)
@@ -53,11 +53,11 @@ function showSource(given: object = {}): Promise<void> {
 
 export function chooseScheme(name: string, given: object): void {
   list.value = `scheme ${name}`
-  showSource(given)
+  showChoice(given)
   byId('key').focus()
 }
 
-export async function loadSources(): Promise<void> {
+export async function loadChoices(): Promise<void> {
   choices = await call<Choices>('choices')
   const { sites, schemes } = choices
   const group = (label: string, members: HTMLOptionElement[]) =>
@@ -75,7 +75,7 @@ export async function loadSources(): Promise<void> {
   list.append(...[group('Sites of this edge', ofSites), ...vendors].flat())
   byId('source-label').textContent = sites.length > 0 ? 'Site or scheme' : 'Scheme'
   byId('fetch').hidden = sites.length === 0
-  list.addEventListener('change', () => showSource())
+  list.addEventListener('change', () => showChoice())
   byId('own').addEventListener('input', describe)
-  await showSource()
+  await showChoice()
 }

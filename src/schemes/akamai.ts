@@ -1,20 +1,110 @@
 // techdocs.akamai.com/property-mgr/docs/auth-token-2-0-ver
+
 import { createHmac, createSecretKey, type KeyObject } from 'node:crypto'
-import { addressToSign, canonicalAddress } from '../../core/address.js'
-import { checkTexts } from '../../core/check.js'
-import { encodeRaw, percentEncode } from '../../core/encode.js'
-import { ConfigError } from '../../core/errors.js'
-import type { SchemeRequest, SignedParts, Token, Unsigned } from '../../core/scheme.js'
-import { MAX_TARGET_LENGTH, percentDecode } from '../../core/target.js'
-import type { Carrier } from '../../core/types.js'
-import { readCookies } from '../kit/cookies.js'
-import { DIGEST_LENGTHS, deadlineOf, generateHexKey } from '../kit/fields.js'
-import type { Checked } from '../kit/options.js'
-import { definePreset, type PresetScheme, type SignInput } from '../kit/preset.js'
-import { coversPath, whyUncovered } from '../kit/wildcard.js'
-import { mistakes } from './mistakes.js'
-import { OPTIONS, SIGN_OPTIONS } from './options.js'
-import { escapeEarly, FIELD_START, type Fields, joinFields, parseFields, patternsOf } from './token.js'
+import { addressToSign, canonicalAddress } from '../core/address.js'
+import { checkTexts } from '../core/check.js'
+import { encodeRaw, percentEncode } from '../core/encode.js'
+import { ConfigError, named, phrase } from '../core/errors.js'
+import type { SchemeRequest, SignedParts, Token, Unsigned } from '../core/scheme.js'
+import { MAX_TARGET_LENGTH, percentDecode } from '../core/target.js'
+import type { Carrier } from '../core/types.js'
+import {
+  algorithmMistakes,
+  ignoredQueryMistakes,
+  locationMistakes,
+  paramNameMistakes,
+  UPPER_CASE,
+} from './kit/common-mistakes.js'
+import {
+  algorithmOption,
+  carrierOption,
+  IP,
+  ignoreQueryOption,
+  STARTS_AT,
+  signParamOption,
+} from './kit/common-options.js'
+import { readCookies } from './kit/cookies.js'
+import { DIGEST_LENGTHS, deadlineOf, generateHexKey, IS_EPOCH } from './kit/fields.js'
+import { type MistakeFinder, mistake } from './kit/mistakes.js'
+import type { Checked } from './kit/options.js'
+import { definePreset, type PresetScheme, type SignInput } from './kit/preset.js'
+import { coversPath, whyUncovered } from './kit/wildcard.js'
+
+const OPTIONS = {
+  signParam: signParamOption('__token__'),
+  /** Where the token travels. Default `'query'`. */
+  carrier: carrierOption(['query', 'cookie', 'header']),
+  algorithm: algorithmOption(['sha256', 'sha1', 'md5']),
+  /** Akamai: the property's salt. */
+  salt: { type: 'text', secret: true, label: 'Salt', help: "the property's salt" },
+  /** Akamai: values are percent-encoded before they are signed. Default `false`. */
+  escapeEarly: { type: 'flag', label: 'Escape token inputs', help: 'values are escaped before signing' },
+  /** The query is left out of the signature. Default `true` at Akamai, `false` at Bunny and Fastly. */
+  ignoreQueryString: ignoreQueryOption(true),
+} as const
+
+const SIGN_OPTIONS = {
+  ...STARTS_AT,
+  ...IP,
+  /** Akamai: path patterns that the token opens, in place of the one path. */
+  acl: { type: 'texts', label: 'ACL', help: 'paths that the token opens', argument: 'pattern' },
+  /** Akamai: the token's `id` field. */
+  sessionId: { type: 'text', label: 'Session id', help: 'the id field' },
+  /** Akamai: the token's `data` field. */
+  data: { type: 'text', label: 'Data', help: 'the data field' },
+} as const
+
+/** In the order that a token has them. */
+const FIELD_NAMES = ['ip', 'st', 'exp', 'acl', 'id', 'data', 'hmac'] as const
+
+export type Fields = Partial<Record<(typeof FIELD_NAMES)[number], string>>
+
+/** A value may hold `~`, as in `/~anna/*`, unless it starts a field. */
+const FIELD_START = /~(?=[A-Za-z_]\w*=)/
+
+/** `undefined` for an unknown, repeated, reordered or empty field. A field `url` would pass for the signed path. */
+function parseFields(token: string): Fields | undefined {
+  const fields: Fields = {}
+  let next = 0
+  for (const field of token.split(FIELD_START)) {
+    const equals = field.indexOf('=')
+    next = (FIELD_NAMES as readonly string[]).indexOf(field.slice(0, equals), next)
+    const name = FIELD_NAMES[next++]
+    if (name === undefined || equals === -1 || equals === field.length - 1) return undefined
+    fields[name] = field.slice(equals + 1)
+  }
+  return IS_EPOCH.test(fields.exp ?? '') && IS_EPOCH.test(fields.st ?? '0') ? fields : undefined
+}
+
+/** Some signers escape each pattern, as in `%2f*`. Beside a raw slash, an escape is part of the encoded path. */
+function unescaped(pattern: string): string {
+  return pattern.includes('/') || !/%2f/i.test(pattern) ? pattern : encodeRaw(percentDecode(pattern) ?? pattern)
+}
+
+/** Split before decoding: were `%21` a separator, a pattern for `/a!*` would turn into `*`. */
+const patternsOf = (acl: string): string[] => acl.split('!').map(unescaped)
+
+function joinFields(fields: Fields): string {
+  return FIELD_NAMES.flatMap((name) => (fields[name] === undefined ? [] : `${name}=${fields[name]}`)).join('~')
+}
+
+/** Lower-case escapes for all but letters, digits and `_.!()-`. The vendor's SDKs differ; this is the Node one's set. */
+function escapeEarly(text: string): string {
+  return text.replace(/[^\w.!()-]/gu, (character) => percentEncode(character).toLowerCase())
+}
+
+const mistakes: MistakeFinder = (suspect) => {
+  const escapeEarly = !suspect.options.escapeEarly
+  const escaping = phrase`The token was signed ${escapeEarly ? 'with' : 'without'} ${named('escapeEarly')}; set it alike on both sides.`
+  return [
+    paramNameMistakes(suspect, /hmac/),
+    algorithmMistakes(OPTIONS.algorithm.choices),
+    [mistake('path-encoding', escaping, { options: { escapeEarly } })],
+    UPPER_CASE,
+    ignoredQueryMistakes(suspect, true),
+    ...locationMistakes(suspect.link),
+  ]
+}
 
 interface AkamaiToken extends Token {
   readonly fields: Fields

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest'
-import { createSigner, createVerifier } from '../../src/api.ts'
-import { asCode, asYaml } from '../../src/edge/admin/calculator/snippets.ts'
-import { tryConfig } from '../cli/load.js'
-import { AKAMAI_KEY, GOOGLE_KEY } from '../support/keys.js'
-import { KEY } from '../support/links.js'
+import { createSigner, createVerifier } from '../../../src/api.ts'
+import { asCode, asYaml } from '../../../src/edge/admin/snippets.ts'
+import { tryConfig } from '../../cli/load.js'
+import { AKAMAI_KEY, GOOGLE_KEY } from '../../support/keys.js'
+import { KEY } from '../../support/links.js'
 
 const LINK = 'https://cdn.example.com/v/a.mp4'
 
