@@ -2,16 +2,7 @@
 import { isRecord } from './core/check.js'
 import { adoptScheme } from './core/custom-scheme.js'
 import { Engine } from './core/engine.js'
-import {
-  ConfigError,
-  emitWarning,
-  warn as legacyWarn,
-  namedList,
-  phrase,
-  under,
-  type Warn,
-  warnTo,
-} from './core/errors.js'
+import { ConfigError, emitWarning, namedList, phrase, under, type Warn, warnTo } from './core/errors.js'
 import { Gate } from './core/gate.js'
 import type { KeyUse } from './core/keys.js'
 import { compileRules, compileSettings, type Rules, type Settings } from './core/options.js'
@@ -49,12 +40,7 @@ export function compileEntry(entry: SchemeEntry, rules: Rules, warn: Warn): Sett
 }
 
 /** `use` is that of the first entry's first key. The keys of a gate with a `leader` rotate with that one's. */
-export function createGate(
-  options: OptionsInput,
-  warn: Warn = legacyWarn,
-  use: KeyUse = 'verify',
-  leader?: Gate,
-): Gate {
+export function createGate(options: OptionsInput, warn = emitWarning, use: KeyUse = 'verify', leader?: Gate): Gate {
   const entries = entriesOf(options)
   const rules = compileRules(options, warn)
   const engines = entries.map((entry, index) =>
@@ -67,7 +53,7 @@ export function createGate(
 }
 
 /** A gate like `base`, with some core options changed. Unless those bring keys, it has base's, now and after `setKeys`. */
-export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn: Warn = legacyWarn): Gate {
+export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn = emitWarning): Gate {
   const given = base.options as OptionsInput
   const keyed = entriesOf(given).map((entry, index) => ({ ...entry, keys: base.engines[index]?.keyOptions }))
   const options = overlayOptions((given.anyOf ? { ...given, anyOf: keyed } : keyed[0]) as OptionsInput, changes)

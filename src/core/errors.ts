@@ -154,6 +154,3 @@ export const under = <T>(prefix: OptionPath, warn: Warn, action: (warn: Warn) =>
 /** Runs `action`, which checks one value under a name of its own, and reports on `option` instead. */
 export const reportedAs = <T>(option: string | OptionPath, warn: Warn, action: (warn: Warn) => T): T =>
   restating((finding) => ({ ...finding, path: toPath(option) }), warn, action)
-
-/** @deprecated Use `emitWarning`. */
-export const warn = emitWarning

@@ -24,8 +24,8 @@ export async function tryConfig(text, { env = {}, flags = {}, files = {}, use = 
     const { config, placing } = loadConfig({ ...flags, ...paths }, env, use, collect)
     if (use === 'serve') placing((warn) => readOptions('serve', config, warn))
     if (use === 'serve') return { config, warnings, sites: placing((warn) => new Sites(config, warn)) }
-    const verifierFor = await withLinkOptions({ config, placing }, createGate)
-    return { config, warnings, verify: (url) => verifierFor(url).verify(url) }
+    const gateFor = await withLinkOptions({ config, placing }, createGate)
+    return { config, warnings, verify: (url) => gateFor(url).decide(url).verdict }
   } catch (error) {
     if (error.code !== 'ERR_EDGESEAL_CONFIG') throw error
     return { error: short(error.message), warnings }

@@ -25,6 +25,7 @@ it('takes 40 KiB of headers', async () => {
 
 it.each([
   ['100 Continue', `HTTP/1.1 100 Continue\r\n\r\n${OK}`],
+  ['switched protocols', 'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'],
   ['more than 64 KiB of headers', `HTTP/1.1 200 OK\r\nX: ${'x'.repeat(70_000)}\r\n\r\n`],
   ['valid HTTP', 'SSH-2.0-OpenSSH\r\n'],
   ['valid HTTP', OK.replaceAll('\r', '')],
