@@ -7,7 +7,7 @@ import { MAX_ORIGIN_TIMEOUT } from '../origin/origin.js'
 import { cutOff } from '../viewer/respond.js'
 
 /** How long a response may stand still. It is longer than any wait for the origin. */
-export const STALL_MS = (MAX_ORIGIN_TIMEOUT + 60) * 1000
+const STALL_MS = (MAX_ORIGIN_TIMEOUT + 60) * 1000
 const STALL_SWEEP_MS = 1000
 
 /** How long a connection that has sent nothing yet, such as a browser's preconnect, has for its request in a drain. */
@@ -57,13 +57,15 @@ class Connections {
   }
 
   /**
-   * Cuts off viewers who have stopped reading. Node's own time-out is not enough: it starts over once when a write is
-   * under way, and again at every byte that the viewer sends.
+   * Node's own time-out ends a response that has nothing to send. It would not stop a viewer who has ceased to read,
+   * since it starts over once when a write is under way, and again at every byte that the viewer sends.
    */
   private cutStalled(): void {
     const before = this.stalls
     this.stalls = new Map()
     for (const socket of this.sockets) {
+      // Node replaces this with its keep-alive timer after the response.
+      if (!socket.timeout) socket.setTimeout(STALL_MS)
       // Only the plain socket below a TLS one shows how much of a write has left.
       const unsent = socket instanceof TLSSocket ? 0 : unsentBytes(socket)
       if (unsent === 0) continue

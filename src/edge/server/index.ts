@@ -9,7 +9,7 @@ import { codeOf } from '../http/gateway-error.js'
 import type { ServerSettings } from '../sites/config.js'
 import { BAD_REQUEST } from '../viewer/local-response.js'
 import { compileTrust, type Trust } from '../viewer/sender.js'
-import { STALL_MS, watchConnections } from './connections.js'
+import { watchConnections } from './connections.js'
 import { stdoutDestination } from './log-destination.js'
 import { streamOf } from './logger.js'
 import type { Metrics } from './metrics.js'
@@ -51,7 +51,6 @@ function createFastify({ tls }: ServerSettings, trust: Trust | undefined, logger
     rewriteUrl: routeOf,
     // The edge does not read the parsed query, which would still hold the token.
     routerOptions: { querystringParser: () => NO_QUERY },
-    connectionTimeout: STALL_MS,
     // A request that arrives on an open connection during a drain is served, and the connection then closed.
     return503OnClosing: false,
     forceCloseConnections: false,
