@@ -25,8 +25,8 @@ const NEVER_FORWARDED =
   /^(host|content-length|expect|cache-control|pragma|forwarded|via|x-(forwarded-.*|edgeseal-.*|real-ip|original-.*|rewrite-url|(http-)?method(-override)?))$/
 
 /** The viewer's headers as the origin gets them. Its hop-by-hop headers go first, so that they cannot take ours along. */
-export function forwardedHeaders({ req, client, admission }: AdmittedVisit, { origin, cors }: Site): Headers {
-  const headers = without(endToEnd(client.headers), (name) => {
+export function forwardedHeaders({ req, sender, admission }: AdmittedVisit, { origin, cors }: Site): Headers {
+  const headers = without(endToEnd(sender.headers), (name) => {
     // CGI-style origins read _ and - as the same character.
     const dashed = name.replaceAll('_', '-')
     if (NEVER_FORWARDED.test(dashed) || !origin?.getsHeader(dashed)) return true
@@ -35,17 +35,17 @@ export function forwardedHeaders({ req, client, admission }: AdmittedVisit, { or
   const set = (name: string, value: string | undefined) => {
     if (value && origin?.getsHeader(name)) headers[name] = value
   }
-  const [protocol, host] = admission.engine.publicOrigin?.split('://') ?? [client.protocol, client.host]
-  const { via } = client.headers
+  const [protocol, host] = admission.engine.publicOrigin?.split('://') ?? [sender.protocol, sender.host]
+  const { via } = sender.headers
 
   // Spellings that share an entry must look the same to the origin too, or one of them would decide for all.
-  set('accept-encoding', normaliseEncodings(client.headers['accept-encoding']))
+  set('accept-encoding', normaliseEncodings(sender.headers['accept-encoding']))
   if (headers['accept-language'] !== undefined)
     headers['accept-language'] = normaliseLanguages(headers['accept-language'])
   set('via', `${via === undefined ? '' : `${via}, `}${req.httpVersion} edgeseal`)
   set('x-forwarded-proto', protocol === 'https' ? 'https' : 'http')
   set('x-forwarded-host', isBareHost(host) ? host : undefined)
-  set('x-forwarded-for', canonicalAddress(client.ip))
+  set('x-forwarded-for', canonicalAddress(sender.ip))
   return headers
 }
 

@@ -25,10 +25,10 @@ export const spell = (host: string, path: string): string =>
   host === '' && path.startsWith('//') ? `/.${path}` : host + path
 
 /** Takes off whatever one of the site's schemes reads as a token. `undefined` for a URL that the edge would refuse. */
-export function withoutTokens({ site, client }: Visit, { path, query }: Resource): Resource | undefined {
+export function withoutTokens({ site, sender }: Visit, { path, query }: Resource): Resource | undefined {
   let bare: Resource = { path, query }
   for (const engine of site.gate.engines) {
-    const link = engine.read({ url: bare.path + bare.query, headers: { host: client.host } })
+    const link = engine.read({ url: bare.path + bare.query, headers: { host: sender.host } })
     if (!link) return undefined
     // A parameter that merely shares its name with one of a token's stays.
     bare = { path: link.path, query: typeof engine.scheme.read(link) === 'string' ? link.rawQuery : link.query }
@@ -43,10 +43,10 @@ export class SiteUrls {
   private readonly edge: readonly URL[]
   private readonly origin: readonly URL[]
 
-  constructor({ admission: { link }, client, site: { origin } }: AdmittedVisit) {
+  constructor({ admission: { link }, sender, site: { origin } }: AdmittedVisit) {
     this.path = link.path
     this.basePath = origin?.basePath ?? ''
-    this.edge = [link.origin, `http://${client.host}`].flatMap((text) => (text && parse(text)) || [])
+    this.edge = [link.origin, `http://${sender.host}`].flatMap((text) => (text && parse(text)) || [])
     this.origin = origin?.addresses ?? []
   }
 

@@ -21,7 +21,7 @@ function originForm(url: string): string {
 export class Visit implements RequestDetails {
   readonly req: IncomingMessage
   readonly res: ServerResponse
-  readonly client: Sender
+  readonly sender: Sender
   readonly site: Site
   readonly method: string
   readonly startedAt = performance.now()
@@ -40,21 +40,21 @@ export class Visit implements RequestDetails {
   /** What went wrong behind the edge, for the log. */
   fault: string | undefined = undefined
 
-  constructor(req: IncomingMessage, res: ServerResponse, client: Sender, site: Site) {
+  constructor(req: IncomingMessage, res: ServerResponse, sender: Sender, site: Site) {
     this.req = req
     this.res = res
-    this.client = client
+    this.sender = sender
     this.site = site
     this.method = req.method ?? ''
     this.url = originForm(receivedUrl(req))
   }
 
   get headers(): IncomingHttpHeaders {
-    return this.client.headers
+    return this.sender.headers
   }
 
   get ip(): string | undefined {
-    return this.client.ip
+    return this.sender.ip
   }
 
   get cacheStatus(): CacheStatus | undefined {

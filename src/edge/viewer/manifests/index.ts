@@ -109,7 +109,7 @@ export class Manifests {
     const { link, hasUrlToken } = admission
     const rules = format.rulesFor(admission.scheme) as PlaylistRules
     // Relative and absolute URIs are read against these. The rules are new after a reload.
-    const key = entryId && keyOf(`${entryId} ${link.path} ${link.origin} ${visit.client.host}`)
+    const key = entryId && keyOf(`${entryId} ${link.path} ${link.origin} ${visit.sender.host}`)
     try {
       const known = key ? this.parsed.get(key) : undefined
       let manifest = known?.rules === rules ? known.manifest : undefined
