@@ -6,6 +6,7 @@ import entry = require('../dist/adapters/express/index.js')
 declare const edgeseal: typeof entry.default & typeof entry
 declare namespace edgeseal {
   type ExpressOptions<Request = IncomingMessage, Response = ServerResponse> = entry.ExpressOptions<Request, Response>
+  type Middleware<Request, Response> = entry.Middleware<Request, Response>
   type RequestVerdict = entry.RequestVerdict
 }
 export = edgeseal

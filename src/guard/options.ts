@@ -3,7 +3,7 @@ import { CORE_OPTIONS, createGate, deriveGate, type OptionsInput, pickCoreOption
 import { checkFunction, checkMembers } from '../core/check.js'
 import { ConfigError, named, phrase, type Warn } from '../core/errors.js'
 import type { Gate } from '../core/gate.js'
-import type { Refused } from '../core/types.js'
+import type { Accepted, Refused } from '../core/types.js'
 import { GATE, type Verifier } from '../core/verifier.js'
 import { Guard } from './guard.js'
 import { POLICY_OPTIONS, Policy, type PolicyOptions } from './policy.js'
@@ -23,6 +23,19 @@ export interface RejectOptions<Request, Reply> {
 export type AdapterOptions<Request, Reply> = PolicyOptions &
   RejectOptions<Request, Reply> &
   VerifierOptions<[request: Request]>
+
+/**
+ * The members of an accepted verdict, as optional members of the type `never`. With `undefined` for a type,
+ * `'cacheKey' in verdict` would not narrow that to a string. TypeScript adds `undefined` to an optional member unless
+ * its type has `void` in it, and the two halves here have no value in common.
+ */
+type Lacking<Members = Partial<Omit<Accepted, 'ok'>>> = { [Name in keyof Members]: undefined } & {
+  // biome-ignore lint/suspicious/noConfusingVoidType: see above
+  [Name in keyof Members]: (() => void) & void
+}
+
+/** A `Verdict` whose fields can be read without asking `ok` first. In report mode, ask: a refusal has none of them. */
+export type RequestVerdict = Accepted | (Refused & Lacking)
 
 interface GuardOptions<Args extends unknown[]> extends PolicyOptions {
   verifier?: Verifier | VerifierPicker<Args> | undefined

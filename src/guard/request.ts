@@ -1,5 +1,6 @@
 // Reads a framework's request for the path rule, and takes the token out of what the application sees.
 import type { Decision } from '../core/decision.js'
+import { REFUSED } from '../core/engine.js'
 import { splitQuery } from '../core/query.js'
 import { splitTarget } from '../core/target.js'
 import type { RequestDetails, RequestHeaders } from '../core/types.js'
@@ -56,13 +57,18 @@ export function verifyAndStripToken(guard: Guard, request: RawRequest & Framewor
   // Middleware has acted on the path since an earlier guard stripped it, so that cannot be undone.
   const mayChangePrefix = before.strippedPrefix === ''
   const at = { mount, url, mayChangePrefix, tokenShape: guard.gate.tokenShapeIn(received) }
-  const { decision, record } = applyPathRule(guard, new LazyDetails(received, request), at, before)
+  const details = new LazyDetails(received, request)
+  const { decision, record } = applyPathRule(guard, details, at, before)
 
   const stripped = mayChangePrefix ? withoutPrefix(url, record.strippedPrefix) : url
   if (decision.tokenParams.length > 0) request.originalUrl ??= stripped
   request.url = withoutQueryToken(stripped, received, decision)
   request[RECORD] = record
-  return decision
+
+  // Fastify's rewriteUrl may have run before this guard, for a listener that none of Fastify's hooks will follow.
+  const isForged =
+    record.isGuess && decision.verdict.ok && !record.strippedFor?.hasSigned(record.strippedPrefix, details)
+  return isForged ? decision.overruled(REFUSED.mismatch) : decision
 }
 
 export function withoutQueryToken(url: string, received: string, { verdict, tokenParams, link }: Decision): string {

@@ -4,10 +4,10 @@ import { connect } from 'node:net'
 import Fastify from 'fastify'
 import { expect, it } from 'vitest'
 import edgeseal from '../../src/adapters/express/index.ts'
-import plugin from '../../src/adapters/fastify/index.ts'
+import plugin, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { listen, listenFastify, send, sendRaw } from '../support/http.js'
 import { modeA, NOW, typeA } from '../support/links.js'
-import { PATH, QUERY, warnings } from './apps.js'
+import { PATH, QUERY, SHAPED, warnings } from './apps.js'
 
 const handshake = (path) => `GET ${path} HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\nhead`
 const echo = (req, socket, head) => socket.end(`${req.url} ${req.edgeseal?.ok} ${head}`)
@@ -35,6 +35,17 @@ it.each([
 it('follows the scope and report mode', async () => {
   const { ask } = await start({ ...QUERY, scope: { only: { paths: '/paid' } }, mode: 'report', logger: { warn() {} } })
   expect([await ask('/free'), await ask('/paid')]).toEqual(['/free true head', '/paid false head'])
+})
+
+it('refuses a made-up prefix that rewriteUrl has removed for an earlier listener', async () => {
+  warnings()
+  const { ask, server } = await start({ ...QUERY, scope: { only: { paths: '/paid' } } })
+  const withoutToken = rewriteUrl(PATH)
+  server.prependListener('upgrade', (req) => {
+    req.url = withoutToken(req)
+  })
+  expect(await ask(modeA('/free'))).toBe('/free true head')
+  expect(await ask(`${SHAPED}/free`)).toMatch(/^HTTP\/1.1 403/)
 })
 
 it('refuses when the verifier function throws', async () => {

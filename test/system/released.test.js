@@ -21,10 +21,10 @@ function namingEveryType() {
   return lines.join('\n')
 }
 
-it('still has every released type, and compiles a program that was written against them', () => {
-  const consumer = join(ROOT, 'test/released/consumer.ts')
+it('still has every released type, and compiles programs that were written against them', () => {
+  const consumers = ['consumer.ts', 'consumer-5f2d170.ts'].map((name) => join(ROOT, 'test/released', name))
   const modules = new Map([
-    [consumer, readFileSync(consumer, 'utf8')],
+    ...consumers.map((file) => [file, readFileSync(file, 'utf8')]),
     [join(ROOT, 'test/released/every-type.ts'), namingEveryType()],
   ])
   expect(compile(modules)).toEqual([])

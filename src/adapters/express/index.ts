@@ -6,10 +6,9 @@ import { checkFunction } from '../../core/check.js'
 import { REFUSED } from '../../core/engine.js'
 import { ConfigError, emitWarning } from '../../core/errors.js'
 import type { Refused } from '../../core/types.js'
-import { type AdapterOptions, compileGuard } from '../../guard/options.js'
+import { type AdapterOptions, compileGuard, type RequestVerdict } from '../../guard/options.js'
 import { checkLogger, type Logger, PLAIN_TEXT, type Refusal } from '../../guard/policy.js'
 import { deleteParams, receivedUrl, verifyAndStripToken } from '../../guard/request.js'
-import type { Assumed, RequestVerdict } from '../../guard/types.js'
 import { watchOnReject } from '../../guard/warnings.js'
 import { type Mounted, markGuarded, mountWatcher, watchUpgrades } from './warnings.js'
 
@@ -30,8 +29,7 @@ export type ExpressOptions<Request = IncomingMessage, Response = ServerResponse>
 type Next = (error?: unknown) => void
 type UpgradeListener<Stream = Duplex> = (req: IncomingMessage, socket: Stream, head: Buffer) => void
 
-// Aliases, which a user's own declaration files can spell out. They could not name an interface.
-type Methods = {
+interface Methods {
   /**
    * Guards a listener for the server's `upgrade` event, which no middleware sees. Yours is called without the token.
    *
@@ -41,8 +39,11 @@ type Methods = {
   upgrade?(listener: UpgradeListener<Socket>): UpgradeListener
 }
 
-// The method is always there. It is declared so that a variable which holds a guard also takes a plain middleware.
-type Middleware<Request, Response> = ((req: Request, res: Response, next: Next) => void) & Assumed<Methods>
+/** What `edgeseal(options)` returns. It always has `upgrade`, though a variable of this type takes any middleware. */
+export type Middleware<Request, Response> = ((req: Request, res: Response, next: Next) => void) & {
+  // biome-ignore lint/suspicious/noConfusingVoidType: it keeps TypeScript from adding undefined to an optional member
+  [Name in keyof Methods]: NonNullable<Methods[Name]> & void
+}
 
 /** What Node, Express and pino-http add, if they are there. */
 type Extended = IncomingMessage & Mounted & { log?: Logger; socket: { server?: EventEmitter } }

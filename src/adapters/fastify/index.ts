@@ -5,9 +5,14 @@ import type { OptionsInput, SchemeEntry, Verifier } from '../../api.js'
 import { isRecord } from '../../core/check.js'
 import { ConfigError, emitWarning, ignoreWarning, named, phrase, type Warn } from '../../core/errors.js'
 import type { SharedOptions } from '../../core/types.js'
-import { type AdapterOptions, compileGuard, type RejectOptions, type VerifierPicker } from '../../guard/options.js'
+import {
+  type AdapterOptions,
+  compileGuard,
+  type RejectOptions,
+  type RequestVerdict,
+  type VerifierPicker,
+} from '../../guard/options.js'
 import type { PolicyOptions } from '../../guard/policy.js'
-import type { RequestVerdict } from '../../guard/types.js'
 import { type Decoration, decorate } from './decoration.js'
 import { addGuardHook } from './hook.js'
 import { Registration } from './registration.js'

@@ -3,10 +3,9 @@ import { REFUSED } from '../../core/engine.js'
 import { ConfigError, emitWarning } from '../../core/errors.js'
 import { plainHeaders } from '../../core/input.js'
 import type { Refused, RequestHeaders, Verdict } from '../../core/types.js'
-import { compileGuard, type VerifierOptions } from '../../guard/options.js'
+import { compileGuard, type RequestVerdict, type VerifierOptions } from '../../guard/options.js'
 import { checkLogger, type Logger, PLAIN_TEXT, type PolicyOptions } from '../../guard/policy.js'
 import { verifyAndStripToken } from '../../guard/request.js'
-import type { RequestVerdict } from '../../guard/types.js'
 
 export type { RequestVerdict }
 
