@@ -10,6 +10,7 @@ const PINNING = ['taskset', 'setpriv']
 const SCRIPTS = {
   verify: [['git'], { verify: '`verify` beside npm `signed`, a bare MD5 and the latest release' }],
   sign: [['git'], { sign: '`sign` beside npm `signed` and the latest release' }],
+  batch: [['git', 'taskset'], { batch: 'A list of links through `edgeseal sign` and `edgeseal verify`' }],
   presets: [[], { presets: '`verify` with the other presets' }],
   plugin: [
     [...PINNING, 'wrk', 'git'],

@@ -12,9 +12,6 @@ const ALWAYS_AMBIGUOUS = /^\/\/|::|:\$index_allocation|[\\\p{Cc}]|%(?:[\da-f]{2}
 /** A mark at which some servers stop reading, a run of slashes, or the dots and spaces that end a segment. */
 const AMBIGUITY = /(%23|%3f|%3b|;)|\/{2,}|(?<!\.|%2e|%20)(?:\.|%2e|%20)+(?=\/|$)/gi
 
-/** Most paths look like this, which has one reading. */
-const HAS_ONE_READING = /^(?:\/\w+(?:[.-]\w+)*)*\/?$/
-
 /** Each ambiguity doubles the readings, so a path full of them would be a cheap way to keep the server busy. */
 const MAX_READINGS = 64
 /** Characters that all steps together may produce, so that readings cost about what the longest target does. */
@@ -42,7 +39,6 @@ function* stepsFrom(path: string): Generator<string> {
 
 /** Whether `test` holds for every way in which a server may read `path`. Readings keep their escapes, all valid. */
 export function holdsInEveryReading(path: string, test: (reading: string) => boolean): boolean {
-  if (HAS_ONE_READING.test(path)) return test(path)
   const readings = new Set([path])
   let work = 0
   // The loop also visits what it adds, which combines the steps.

@@ -114,7 +114,7 @@ function exemptUnlessListed(extensions: string[], paths: string[]): ExemptTest {
   return (raw) => {
     const decoded = percentDecode(raw)
     if (decoded === undefined) return false
-    // A path without escapes is ASCII, where folding is no more than this.
+    // A path without escapes is ASCII, where folding is no more than this (benchmark `batch`).
     const path = decoded === raw ? raw.toUpperCase() : fold(decoded)
     if (isUnder(hasSpace ? plusAsSpace(path) : path, prefixes) || listed.has(extensionOf(path))) return false
     // Every segment counts, because many servers answer /a.jpg/ and /a.jpg/x with a.jpg.

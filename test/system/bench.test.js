@@ -8,15 +8,23 @@ async function node(...args) {
   return { status: running.child.exitCode, output: running.output }
 }
 
-it.each(['verify', 'sign', 'presets', 'purge', 'plugin', 'hit-4k', 'miss-64k', 'tls-4k', 'playlist', 'auth-4k'])(
-  'runs %s',
-  { timeout: 180_000 },
-  async (name) => {
-    const { status, output } = await node('bench/run.js', name, '--rounds', '1', '--seconds', '1')
-    expect(output).toMatch(/\| \d+\.\d\d \(/)
-    expect(status, output).toBe(0)
-  },
-)
+it.each([
+  'verify',
+  'sign',
+  'batch',
+  'presets',
+  'purge',
+  'plugin',
+  'hit-4k',
+  'miss-64k',
+  'tls-4k',
+  'playlist',
+  'auth-4k',
+])('runs %s', { timeout: 180_000 }, async (name) => {
+  const { status, output } = await node('bench/run.js', name, '--rounds', '1', '--seconds', '1')
+  expect(output).toMatch(/\| \d+\.\d\d \(/)
+  expect(status, output).toBe(0)
+})
 
 it.each([
   ['a refusal among the answers', "{ links: [good, good, '/unsigned'] }", '{}', /gave wrong answers/],

@@ -66,8 +66,7 @@ function checkPlan(config: Config, edge: Config, resolved: EdgeConfig, warn: War
   return { plan, sites: new Sites(resolved, warn) }
 }
 
-export interface ReadPlan {
-  readonly blame: LoadedConfig['placing']
+export interface ReadPlan extends Pick<LoadedConfig, 'placing'> {
   readonly plan: Plan
   readonly sites: Sites
   /** Settings that load, but are probably not what was meant. */
@@ -82,7 +81,7 @@ export async function readPlan(flags: ConfigFlags): Promise<ReadPlan> {
   const edge = Object.fromEntries(Object.entries(config).filter(([name]) => !Object.hasOwn(rowsAt('serve'), name)))
   const resolved: EdgeConfig = await importSchemes(edge)
   const checked = placing((warn) => checkPlan(config, edge, resolved, warn))
-  return { ...checked, blame: placing, warnings }
+  return { ...checked, placing, warnings }
 }
 
 /**

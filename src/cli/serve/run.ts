@@ -99,7 +99,7 @@ async function start(own: ServiceProcess): Promise<Service> {
   try {
     return await new Service(own, read, await own.startRunner(read.plan, logger), logger).start()
   } catch (error) {
-    return read.blame(() => {
+    return read.placing(() => {
       throw error
     })
   }

@@ -1,6 +1,6 @@
 // MD5 (RFC 1321) for short links. For a text this small, the call into OpenSSL costs more than the hashing does.
-// Longer texts use node:crypto, and the tests compare the two. Without this file, a link takes a third to a half
-// longer in the benchmark `verify`. Signing would gain next to nothing from it, and so uses node:crypto.
+// Longer texts use node:crypto, and the tests compare the two. Without this file, checking a link takes a tenth
+// longer in the benchmark `batch`. Signing a playlist gains nothing from it, so signers use node:crypto.
 // biome-ignore-all lint/style/noNonNullAssertion: each index is within a fixed-size array
 import { hash } from 'node:crypto'
 import { equalInConstantTime } from '../../core/compare.js'
