@@ -33,6 +33,15 @@ async function play(
 
 const MEDIA = '#EXTM3U\n#EXT-X-KEY:METHOD=AES-128,URI="k.key"\n#EXTINF:3600,\ns1.ts\n#EXTINF:3599.5,\ns2.ts\n'
 
+it.each([
+  ['protected', { except: { extensions: 'ts' } }],
+  ['exempt', { only: { extensions: 'key' } }],
+])('leads the exempt children of a %s playlist out from under its path token', async (_kind, scope) => {
+  const { uris, verdictOf } = await play(MEDIA, { scheme: 'tencent-b', core: { scope } })
+  expect(uris.slice(1)).toEqual(['/v/s1.ts', '/v/s2.ts'])
+  expect(verdictOf(uris[1])).toMatchObject({ ok: true, exempt: true })
+})
+
 describe.each(['tencent-a', 'tencent-b', 'cdnetworks-c', 'nginx', 'akamai', 'google', 'cloudfront'])('%s', (scheme) => {
   it('signs every way of naming a file on the same host', async () => {
     const written = [

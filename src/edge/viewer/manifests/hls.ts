@@ -37,7 +37,8 @@ const STABLE_SPELLING = /^(?!https?:(?!\/\/))[\w!$&()*+,;=:@%/.~-]*$/i
 
 /** A URI in a playlist that names a file of the site. `path` and `query` are without a token. */
 interface Child extends Reference, Resource {
-  readonly needsToken: boolean
+  /** `'withheld'`: it needs a token, and the playlist may not give it one. */
+  readonly access: 'exempt' | 'signed' | 'withheld'
   /** Nothing in it could spoil a token. */
   readonly isPlain: boolean
   /** The edge's scheme and host, if the URI has them. */
@@ -59,14 +60,16 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
   const urls = new SiteUrls(visit)
   // A playlist that outlasted its parent could renew the viewer's link.
   const isNested = (path: string) => path === parent || HLS.url.test(normalisePath(path))
-  const isSigned = (path: string) =>
-    !gate.isExempt(path) && (!confined || (scope !== undefined && unambiguousPath(path)?.startsWith(scope) === true))
+  const accessTo = (path: string): Child['access'] => {
+    if (gate.isExempt(path)) return 'exempt'
+    return !confined || (scope !== undefined && unambiguousPath(path)?.startsWith(scope)) ? 'signed' : 'withheld'
+  }
 
   return (uri: string, { start, end, nested }: Reference): Child | undefined => {
     const isPlain = hasPlainFolder && PLAIN_NAME.test(uri) && gate.pathTokenLength(folder + uri) === 0
     if (isPlain) {
       const path = folder + uri
-      const needsToken = isSigned(path)
+      const access = accessTo(path)
       nested ||= isNested(path)
       return {
         start,
@@ -74,7 +77,7 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
         nested,
         path,
         query: '',
-        needsToken,
+        access,
         isPlain,
         host: '',
         location: uri,
@@ -94,7 +97,7 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
       !url.mapped && path === url.path && STABLE_SPELLING.test(written) && !/%(?![\da-f]{2})/i.test(written)
     const location = keepsSpelling ? written : spell(host, path)
     const mapped = url.mapped ? spell(host, url.path) + url.query + hash : undefined
-    const needsToken = bare !== undefined && isSigned(path)
+    const access = bare ? accessTo(path) : 'withheld'
     nested ||= isNested(path)
     return {
       start,
@@ -102,7 +105,7 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
       nested,
       path,
       query,
-      needsToken,
+      access,
       isPlain: query === '' && PLAIN_NAME.test(path.slice(1)),
       host,
       location,
@@ -140,6 +143,8 @@ async function read(text: string, visit: AdmittedVisit, rules: PlaylistRules): P
   }
 }
 
+const NO_TOKEN: UrlToken = {}
+
 /** `isBelowToken`: the playlist's own path has a token, below which a relative URI would be resolved. */
 function uriWith(child: Child, { pathToken = '', params = '' }: UrlToken, isBelowToken: boolean): string {
   const { host, location, path, query, hash } = child
@@ -157,10 +162,12 @@ const writerOf = (text: string, children: readonly Child[]) => async (admission:
   let last: Child | undefined
   let token: UrlToken | undefined
   await inTurns(children, (child) => {
-    const { nested, isPlain, needsToken } = child
+    const { nested, isPlain, access } = child
     // A playlist of byte ranges names one file over and over, and that must keep one URL even if signatures are random.
     if (child.location !== last?.location || child.query !== last.query || nested !== last.nested) {
-      token = needsToken ? (nested ? tokens?.forFile(child, isPlain) : tokens?.forSegment(child, isPlain)) : undefined
+      // An exempt file must not inherit the playlist's path token, which was not signed for it.
+      if (access !== 'signed') token = access === 'exempt' && isBelowToken ? NO_TOKEN : undefined
+      else token = nested ? tokens?.forFile(child, isPlain) : tokens?.forSegment(child, isPlain)
     }
     last = child
     const uri = token ? uriWith(child, token, isBelowToken) : child.mapped

@@ -24,12 +24,14 @@ export function manifestFormatOf(url: string, mediaType: string): ManifestFormat
 
 /**
  * The format in which to rewrite the response, or `undefined` to send it as it is. Only a token in the URL is passed
- * on to children: one in a cookie or a header travels by itself. Without one, only the origin's address can change.
+ * on to children: one in a cookie or a header travels by itself. Without one, only the origin's address can change,
+ * and URIs that would be resolved below a path token.
  */
 export function formatToRewrite(admission: Admission, mediaType = ''): ManifestFormat | undefined {
   for (const format of FORMATS) {
     if (!format.rulesFor(admission.scheme) || !isOf(format, admission.cacheKey, mediaType)) continue
-    return admission.hasUrlToken || admission.site.origin?.addresses.length ? format : undefined
+    const { hasUrlToken, link, site } = admission
+    return hasUrlToken || link.pathToken !== '' || site.origin?.addresses.length ? format : undefined
   }
   return undefined
 }
@@ -118,7 +120,7 @@ export class Manifests {
         if (key) this.parsed.set(key, { rules, manifest })
       }
       if (hasUrlToken) return await manifest.write(admission, this.runningTimeOf(admission, format, manifest, headers))
-      return manifest.namesOrigin ? await manifest.write(admission, 0) : undefined
+      return manifest.namesOrigin || link.pathToken !== '' ? await manifest.write(admission, 0) : undefined
     } catch (error) {
       if (hasUrlToken || !(error instanceof Unreadable)) throw error
       return undefined
