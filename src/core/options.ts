@@ -25,7 +25,12 @@ export interface Settings extends Rules {
 
 function readClock(clock: SharedOptions['clock'], warn: Warn): () => number {
   if (!checkFunction('clock', clock) || !clock) return systemClock
-  const checked = () => toSeconds('clock', clock())
+  function checked(): number {
+    const time: unknown = clock?.()
+    // An async clock is refused below. Nobody else will wait for it, and an unhandled rejection would end the process.
+    if (time instanceof Promise) time.catch(() => {})
+    return toSeconds('clock', time as number)
+  }
   if (checked() < DECADES) warn('clock', 'gives a time before 2001, so no link expires; it must return Unix seconds')
   return checked
 }

@@ -107,6 +107,11 @@ describe('Fastify', () => {
     expect((await app.inject('/a')).statusCode).toBe(403)
     const prefixed = Fastify().register(guardFastify, { ...QUERY, prefix: '/paid' })
     await expect(prefixed.ready()).rejects.toThrow(/^prefix: .*scope.*child context/)
+    await expect(
+      Fastify()
+        .register(guardFastify, { ...QUERY, prefx: '/paid' })
+        .ready(),
+    ).rejects.toThrow(/^prefx: (?!.*prefix)/)
   })
 
   it('warns once of rewriteUrl without the plugin', async () => {

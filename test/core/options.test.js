@@ -72,3 +72,9 @@ it.each([
     expect.objectContaining({ message }),
   )
 })
+
+// Vitest fails the run on an unhandled rejection.
+it('refuses an async clock, and outlives its rejection', () => {
+  const clock = () => Promise.reject(new Error('no time server'))
+  expect(() => createVerifier({ scheme: 'tencent-a', keys: KEY, clock })).toThrow(/^clock: /)
+})

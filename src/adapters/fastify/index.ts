@@ -56,11 +56,13 @@ declare module 'fastify' {
 
 function readOptions(options: FastifyOptions, warn: Warn) {
   // Fastify ignores the prefix of a plugin like this one, which has no context of its own.
-  if (isRecord(options) && 'prefix' in options && options.prefix) {
+  const hasPrefix = isRecord(options) && 'prefix' in options
+  if (hasPrefix && options.prefix) {
     const problem = phrase`has no effect here; use ${named('scope')}, or register edgeseal in a child context that has it`
     throw new ConfigError('prefix', problem, 'conflict')
   }
-  return compileGuard<[FastifyRequest]>(options, ['prefix', 'logLevel', 'logSerializers'], warn)
+  // An empty prefix loads, but the name is not one to suggest for a misspelt option.
+  return compileGuard<[FastifyRequest]>(options, ['logLevel', 'logSerializers', ...(hasPrefix ? ['prefix'] : [])], warn)
 }
 
 /**
