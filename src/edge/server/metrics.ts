@@ -8,7 +8,7 @@ interface Sample {
   readonly value: number
 }
 
-/** As prom-client's aggregator takes it. */
+/** The form that prom-client's aggregator takes, which sums the processes' snapshots for `/metrics`. */
 interface Metric {
   readonly name: string
   readonly type: 'counter' | 'gauge' | 'histogram'
@@ -28,7 +28,7 @@ const DURATION = 'response_duration_seconds'
 /** From a hit in memory to a long download. */
 const BOUNDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, Number.POSITIVE_INFINITY]
 
-/** Plain numbers, since every request touches them. */
+/** Plain numbers, whose snapshots a worker can send to the primary. Only the admin port loads prom-client. */
 class SiteCounters {
   readonly site: string
   pulls = 0
@@ -83,7 +83,7 @@ export const droppedLinesMetric = (): Metric =>
 
 export const workersMetric = (count: number): Metric => metric('workers', 'gauge', 'Serving processes', count)
 
-/** The admin server hands snapshots of these to prom-client. */
+/** One edge's counts. */
 export class Metrics {
   private readonly sites = new Map<string, SiteCounters>()
 

@@ -103,7 +103,7 @@ export class Router {
   }
 
   /**
-   * Serves GET and HEAD without Fastify, which gains 5% in `hit-4k-logs`. No hook or route sees them, so this is only
+   * Serves GET and HEAD without Fastify, which gains 20% in `hit-4k`. No hook or route sees them, so this is only
    * for an instance that has none but the edge's own.
    */
   takeShortPath(app: FastifyInstance): void {
