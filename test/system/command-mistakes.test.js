@@ -9,7 +9,7 @@ it.each([
   [['sign', '/a', '--ttl', '60'], "unknown option '--ttl'; did you mean --expires-in?"],
   [['verify', '/a', '--ttl', '60'], "unknown option '--ttl'; did you mean --validity?"],
   [['sign', '/a', `--secret=${KEY}`], "unknown option '--secret'; did you mean --key?"],
-  [['sign', '/a', `--kye=x\n${KEY}`], "unknown option '--kye'"],
+  [['sign', '/a', `--kye=x\n${KEY}`], "unknown option '--kye'; did you mean --key?"],
   [['sign', '/a', '--shceme', 'x'], "unknown option '--shceme'; did you mean --scheme?"],
   [['sign', '/a', '--upstream', 'x'], "unknown option '--upstream'"],
   [['sign', '/a', KEY], 'sign takes only one argument, the url; give each setting after its flag, such as --scheme'],
