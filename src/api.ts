@@ -1,11 +1,11 @@
 // Joins the core to the list of presets. `index.ts` exports the public part.
 import { isRecord } from './core/check.js'
 import { adoptScheme } from './core/custom-scheme.js'
-import { Engine } from './core/engine.js'
 import { ConfigError, emitWarning, namedList, phrase, under, type Warn, warnTo } from './core/errors.js'
-import { Gate } from './core/gate.js'
+import { KeyedScheme } from './core/keyed-scheme.js'
 import type { KeyUse } from './core/keys.js'
 import { compileRules, compileSettings, type Rules, type Settings } from './core/options.js'
+import { SchemeSet } from './core/scheme-set.js'
 import { signerOf } from './core/signer.js'
 import { type Verifier, verifierOf } from './core/verifier.js'
 import { entriesOf, honours, overlayOptions } from './options.js'
@@ -39,28 +39,33 @@ export function compileEntry(entry: SchemeEntry, rules: Rules, warn: Warn): Sett
   return compileSettings(rules, scheme, entry.publicOrigin)
 }
 
-/** `use` is that of the first entry's first key. The keys of a gate with a `leader` rotate with that one's. */
-export function createGate(options: OptionsInput, warn = emitWarning, use: KeyUse = 'verify', leader?: Gate): Gate {
+/** `use` is that of the first entry's first key. The keys of a set with a `leader` rotate with that one's. */
+export function createSchemeSet(
+  options: OptionsInput,
+  warn = emitWarning,
+  use: KeyUse = 'verify',
+  leader?: SchemeSet,
+): SchemeSet {
   const entries = entriesOf(options)
   const rules = compileRules(options, warn)
-  const engines = entries.map((entry, index) =>
+  const members = entries.map((entry, index) =>
     under(options.anyOf ? ['anyOf', index] : [], warn, (warn) => {
       const settings = compileEntry(entry, rules, warn)
-      return new Engine(settings, entry.keys, index === 0 ? use : 'verify', warn)
+      return new KeyedScheme(settings, entry.keys, index === 0 ? use : 'verify', warn)
     }),
   )
-  return new Gate(engines as [Engine], rules.isExempt, { ...options }, leader)
+  return new SchemeSet(members as [KeyedScheme], rules.isExempt, { ...options }, leader)
 }
 
-/** A gate like `base`, with some core options changed. Unless those bring keys, it has base's, now and after `setKeys`. */
-export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn = emitWarning): Gate {
+/** A set like `base`, with some core options changed. Unless those bring keys, it has base's, now and after `setKeys`. */
+export function deriveSchemeSet(base: SchemeSet, changes: Partial<OptionsInput>, warn = emitWarning): SchemeSet {
   const given = base.options as OptionsInput
-  const keyed = entriesOf(given).map((entry, index) => ({ ...entry, keys: base.engines[index]?.keyOptions }))
-  const options = overlayOptions((given.anyOf ? { ...given, anyOf: keyed } : keyed[0]) as OptionsInput, changes)
+  const entries = entriesOf(given).map((entry, index) => ({ ...entry, keys: base.members[index]?.keyOptions }))
+  const options = overlayOptions((given.anyOf ? { ...given, anyOf: entries } : entries[0]) as OptionsInput, changes)
   const sharesKeys = changes.keys === undefined && changes.anyOf === undefined
   // What is inherited has been warned of already.
   const warnOfChanges = warnTo(({ path, text, code }) => path.some((step) => step in changes) && warn(path, text, code))
-  return createGate(options, warnOfChanges, 'verify', sharesKeys ? base : undefined)
+  return createSchemeSet(options, warnOfChanges, 'verify', sharesKeys ? base : undefined)
 }
 
 /**
@@ -73,7 +78,7 @@ export function deriveGate(base: Gate, changes: Partial<OptionsInput>, warn = em
  * if (verdict.ok) console.log(verdict.cacheKey) // '/v/a.mp4?w=1'
  */
 export function createVerifier(options: OptionsInput): Verifier {
-  return verifierOf(createGate(options, emitWarning))
+  return verifierOf(createSchemeSet(options, emitWarning))
 }
 
 /**
@@ -84,6 +89,6 @@ export function createVerifier(options: OptionsInput): Verifier {
  * signer.sign('https://cdn.example.com/v/a.mp4?w=1', { expiresIn: 600 })
  */
 export function createSigner(options: OptionsInput): Signer {
-  const gate = createGate(options, emitWarning, 'sign')
-  return { ...signerOf(gate.engines[0]), setKeys: (keys, index) => gate.setKeys(keys, index) }
+  const schemeSet = createSchemeSet(options, emitWarning, 'sign')
+  return { ...signerOf(schemeSet.members[0]), setKeys: (keys, index) => schemeSet.setKeys(keys, index) }
 }

@@ -1,4 +1,4 @@
-import type { Engine } from './engine.js'
+import type { KeyedScheme } from './keyed-scheme.js'
 import type { Link } from './link.js'
 import { appendParams, pickParams, splitQuery } from './query.js'
 import type { Refused, Verdict } from './types.js'
@@ -9,20 +9,20 @@ const NO_PARAMS: readonly string[] = []
 export class Decision {
   readonly verdict: Verdict
   /** The scheme that accepted the request, or whose refusal the verdict is. */
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   /** Missing only if the target is malformed, so an accepted request always has one. */
   readonly link: Link | undefined
   /** Those of another scheme's token, in a link that was signed for two. */
   readonly otherParams: readonly string[]
 
-  constructor(verdict: Verdict, engine: Engine, link: Link | undefined, otherParams = NO_PARAMS) {
+  constructor(verdict: Verdict, keyed: KeyedScheme, link: Link | undefined, otherParams = NO_PARAMS) {
     this.verdict = verdict
-    this.engine = engine
+    this.keyed = keyed
     this.link = link
     this.otherParams = otherParams
     if (otherParams.length === 0 || !link || !verdict.ok) return
     const { query } = this
-    this.verdict = { ...verdict, url: link.path + query, cacheKey: engine.cacheKey(link.path, query) }
+    this.verdict = { ...verdict, url: link.path + query, cacheKey: keyed.cacheKey(link.path, query) }
   }
 
   /** A token was checked, and it holds. */
@@ -38,7 +38,7 @@ export class Decision {
   /** The query parameters that are a token in this request, and so are hidden from the application. */
   get tokenParams(): readonly string[] {
     if (!this.hasToken) return NO_PARAMS
-    return this.otherParams.length === 0 ? this.engine.params : [...this.engine.params, ...this.otherParams]
+    return this.otherParams.length === 0 ? this.keyed.params : [...this.keyed.params, ...this.otherParams]
   }
 
   /** The query without those. */
@@ -49,7 +49,7 @@ export class Decision {
 
   /** The same reading of the request, refused by a check beside the token's. */
   overruled(verdict: Refused): Decision {
-    return new Decision(verdict, this.engine, this.link)
+    return new Decision(verdict, this.keyed, this.link)
   }
 }
 
@@ -62,15 +62,15 @@ export interface OriginTarget {
 
 /** Parameters of `tokenFree` that the cache key lacks could poison an entry, so only `wholeQuery` keeps them. */
 export function originTargetOf(decision: Decision, link: Link, tokenFree: string, wholeQuery = false): OriginTarget {
-  const { engine } = decision
-  const query = wholeQuery ? tokenFree : engine.keyQuery(tokenFree)
+  const { keyed } = decision
+  const query = wholeQuery ? tokenFree : keyed.keyQuery(tokenFree)
   const bare = link.path + query
   if (!decision.hasToken) return { bare, withToken: bare }
   // Of a link that was signed for two schemes, only the token that counted goes on, unless that signs the other.
-  const otherToken = wholeQuery ? [] : decision.otherParams.filter((name) => !engine.params.includes(name))
+  const otherToken = wholeQuery ? [] : decision.otherParams.filter((name) => !keyed.params.includes(name))
   const signedQuery =
     query === tokenFree
       ? splitQuery(link.rawQuery, otherToken).rest
-      : appendParams(query, pickParams(link.rawQuery, engine.params))
+      : appendParams(query, pickParams(link.rawQuery, keyed.params))
   return { bare, withToken: link.pathToken + link.path + signedQuery }
 }

@@ -16,7 +16,7 @@ export interface Rules {
   readonly keyQuery: QueryRule
 }
 
-/** All that one scheme's engine goes by, apart from its keys. */
+/** All that one scheme goes by, apart from its keys. */
 export interface Settings extends Rules {
   readonly scheme: Scheme
   readonly params: readonly string[]

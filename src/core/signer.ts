@@ -1,8 +1,8 @@
 import { checkInteger, checkMembers } from './check.js'
 import { encodeUrl } from './encode.js'
-import { checkLifetime, type Engine } from './engine.js'
 import { ConfigError, named, type Phrase, phrase } from './errors.js'
 import { isUrlObject } from './input.js'
+import { checkLifetime, type KeyedScheme } from './keyed-scheme.js'
 import { appendParams, splitQuery } from './query.js'
 import type { SchemeSignOptions, SignedParts } from './scheme.js'
 import { MAX_TARGET_LENGTH } from './target.js'
@@ -20,7 +20,7 @@ export interface Signer<SignOptions = CoreSignOptions> {
   setKeys(keys: KeysInput, index?: number): void
 }
 
-export type EngineSigner = Omit<Signer, 'setKeys'>
+export type SchemeSigner = Omit<Signer, 'setKeys'>
 
 const WHY_NOT: Readonly<Record<Reason, Phrase>> = {
   expired: phrase`it would be expired already; raise ${named('validity')} or ${named('expiresIn')} (the minute format rounds down)`,
@@ -39,17 +39,17 @@ export const cookieHeader = (cookies: Record<string, string>): string =>
 /** Nobody means a link to last for just about as long as Unix time has run. */
 const NEAR_NOW = 2 * 366 * 86_400
 
-function readSignOptions(engine: Engine, options: CoreSignOptions, carrier: Carrier): SchemeSignOptions {
-  const now = options.now === undefined ? engine.now() : toSeconds('now', options.now)
+function readSignOptions(keyed: KeyedScheme, options: CoreSignOptions, carrier: Carrier): SchemeSignOptions {
+  const now = options.now === undefined ? keyed.now() : toSeconds('now', options.now)
   const expiresIn = checkInteger('expiresIn', options.expiresIn, 0, MAX_SECONDS)
   if (expiresIn !== undefined && expiresIn > DECADES && Math.abs(expiresIn - now) < NEAR_NOW) {
     throw new ConfigError('expiresIn', 'is a Unix time; give the seconds from now until then')
   }
   const startsAt = options.startsAt === undefined ? undefined : toSeconds('startsAt', options.startsAt)
-  return { now, expiresIn, startsAt, keyId: engine.keys[0].id, carrier }
+  return { now, expiresIn, startsAt, keyId: keyed.keys[0].id, carrier }
 }
 
-function checkSignable({ scheme, params, publicOrigin }: Engine, origin: string, query: string): void {
+function checkSignable({ scheme, params, publicOrigin }: KeyedScheme, origin: string, query: string): void {
   const clash = query === '' ? -1 : splitQuery(query, params).values.findIndex((value) => value !== undefined)
   if (clash !== -1) {
     throw new ConfigError('url', `already has a parameter "${params[clash]}", which ${scheme.name} uses for its token`)
@@ -64,14 +64,14 @@ function checkSignable({ scheme, params, publicOrigin }: Engine, origin: string,
 }
 
 /** Runs the finished link through the verifier, at the first moment that it should pass. */
-function checkPasses(engine: Engine, url: string, parts: SignedParts, options: SchemeSignOptions): void {
+function checkPasses(keyed: KeyedScheme, url: string, parts: SignedParts, options: SchemeSignOptions): void {
   const { requestHeaders, method } = options
   const cookie = [requestHeaders?.cookie ?? [], parts.cookies ? cookieHeader(parts.cookies) : []].flat().join('; ')
   const headers: RequestHeaders = { ...requestHeaders, ...parts.headers, cookie }
-  const link = engine.read({ url, headers, method, ip: options.ip?.split('/')[0] })
+  const link = keyed.read({ url, headers, method, ip: options.ip?.split('/')[0] })
   const start = options.startsAt === undefined ? 0 : options.startsAt
   const refusalAt = (now: number) => {
-    const verdict = link ? engine.check(link, now, 0) : ({ ok: false, reason: 'malformed' } as const)
+    const verdict = link ? keyed.check(link, now, 0) : ({ ok: false, reason: 'malformed' } as const)
     return verdict.ok ? undefined : verdict.reason
   }
   const reason = refusalAt(Math.max(options.now, start))
@@ -91,15 +91,15 @@ export interface SignedRequest {
 }
 
 /** Signs with options that need no checking. Throws a ConfigError rather than return a link that would be refused. */
-export function signRequest(engine: Engine, input: string, options: SchemeSignOptions): SignedRequest {
-  const { scheme, publicOrigin } = engine
+export function signRequest(keyed: KeyedScheme, input: string, options: SchemeSignOptions): SignedRequest {
+  const { scheme, publicOrigin } = keyed
   const { carrier } = options
   const { origin, path, query, fragment } = encodeUrl(input)
-  checkSignable(engine, origin, query)
+  checkSignable(keyed, origin, query)
 
   const parts = scheme.sign?.(
     { origin: publicOrigin ?? (origin || undefined), path, query },
-    engine.signingKey(),
+    keyed.signingKey(),
     options,
   )
   if (!parts || !tokenIn(parts, carrier)) {
@@ -114,22 +114,26 @@ export function signRequest(engine: Engine, input: string, options: SchemeSignOp
   const url = origin + (parts.pathToken ?? '') + path + appendParams(query, parts.params ?? '')
   // Verifying the link would hash it a second time. Where the preset vouches for it, that is spared (benchmark `batch`).
   const isSure = parts.sureToPass && url.length <= MAX_TARGET_LENGTH && !checkLifetime(parts.sureToPass, options.now, 0)
-  if (!isSure) checkPasses(engine, url, parts, options)
+  if (!isSure) checkPasses(keyed, url, parts, options)
   return { url: url + fragment, parts }
 }
 
-export const signOptionNames = ({ scheme }: Engine): string[] => ['now', 'expiresIn', ...(scheme.signOptions ?? [])]
+export const signOptionNames = ({ scheme }: KeyedScheme): string[] => [
+  'now',
+  'expiresIn',
+  ...(scheme.signOptions ?? []),
+]
 
-/** Signs with the engine's first key, also after that is rotated. Throws a ConfigError if the scheme or key cannot. */
-export function signerOf(engine: Engine): EngineSigner {
-  if (!engine.scheme.sign) throw new ConfigError('scheme', `${engine.scheme.name} has no sign method`)
-  engine.signingKey()
-  const known = signOptionNames(engine)
+/** Signs with the first key, also after that is rotated. Throws a ConfigError if the scheme or key cannot. */
+export function signerOf(keyed: KeyedScheme): SchemeSigner {
+  if (!keyed.scheme.sign) throw new ConfigError('scheme', `${keyed.scheme.name} has no sign method`)
+  keyed.signingKey()
+  const known = signOptionNames(keyed)
 
   function signAs(carrier: Carrier, url: string | UrlObject, given: CoreSignOptions = {}): SignedRequest {
     checkMembers('', given, known)
-    const options = Object.assign({}, given, readSignOptions(engine, given, carrier))
-    return signRequest(engine, isUrlObject(url) ? url.href : url, options)
+    const options = Object.assign({}, given, readSignOptions(keyed, given, carrier))
+    return signRequest(keyed, isUrlObject(url) ? url.href : url, options)
   }
 
   return {

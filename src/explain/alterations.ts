@@ -1,6 +1,6 @@
 // What happens to a link between the signer and the person who asks about it.
 import { encodeRaw } from '../core/encode.js'
-import type { Engine } from '../core/engine.js'
+import type { KeyedScheme } from '../core/keyed-scheme.js'
 import type { Token } from '../core/scheme.js'
 import { MAX_TARGET_LENGTH, percentDecode } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
@@ -76,10 +76,10 @@ export function* repairsOf(url: string): Generator<Required<Repair>> {
 const MAX_LOST = 64
 const MIN_LEFT = 8
 
-export function findAlteration(engine: Engine, details: RequestDetails): Repair | undefined {
+export function findAlteration(keyed: KeyedScheme, details: RequestDetails): Repair | undefined {
   const { url, headers, ip, method } = details
-  const { scheme, params, keys } = engine
-  const linkOf = (text: string) => engine.read({ url: encodeRaw(text), headers, ip, method })
+  const { scheme, params, keys } = keyed
+  const linkOf = (text: string) => keyed.read({ url: encodeRaw(text), headers, ip, method })
   const tokenOf = (text: string): Token | undefined => {
     const link = linkOf(text)
     const token = link && scheme.read(link)
@@ -87,7 +87,7 @@ export function findAlteration(engine: Engine, details: RequestDetails): Repair 
   }
   const isGenuine = (text: string) => {
     const link = linkOf(text)
-    return link !== undefined && engine.isGenuine(link)
+    return link !== undefined && keyed.isGenuine(link)
   }
   if (url.length > MAX_TARGET_LENGTH || isGenuine(url)) return undefined
 

@@ -2,7 +2,7 @@
 
 import type { SchemeEntry } from '../api.js'
 import { encodeRaw } from '../core/encode.js'
-import { checkLifetime, type Engine } from '../core/engine.js'
+import { checkLifetime, type KeyedScheme } from '../core/keyed-scheme.js'
 import type { Lifetime } from '../core/scheme.js'
 import { parseTarget } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
@@ -11,7 +11,7 @@ import { otherSchemeHint, usualMistakes } from '../schemes/kit/common-mistakes.j
 import { Budget, type CalendarTime, type Diagnosis, type MarkedHint } from '../schemes/kit/mistakes.js'
 import type { Preset } from '../schemes/kit/preset.js'
 import { findAlteration } from './alterations.js'
-import { engineIfValid, searchTokens } from './token-search.js'
+import { keyedIfValid, searchTokens } from './token-search.js'
 import { duration, offsetText } from './words.js'
 
 const HOUR = 3600
@@ -64,7 +64,7 @@ function timeHints(lifetime: Lifetime, now: number, tolerance: number, calendar?
 
 export interface Case {
   readonly options: SchemeEntry
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   /** `undefined` for a user's own scheme. */
   readonly preset: Preset | undefined
   readonly details: RequestDetails
@@ -74,10 +74,10 @@ export interface Case {
 const FAMILIES = [...new Set(ALL_PRESETS.flatMap(({ family }) => family ?? []))]
 
 /** Another preset, outside the families, for which the link is right as it stands. */
-function otherPreset({ engine, details }: Case): Diagnosis | undefined {
-  const keys = engine.keyOptions
+function otherPreset({ keyed, details }: Case): Diagnosis | undefined {
+  const keys = keyed.keyOptions
   const preset = ALL_PRESETS.find(({ name, family }) => {
-    const other = family || name === engine.scheme.name ? undefined : engineIfValid({ scheme: name, keys })
+    const other = family || name === keyed.scheme.name ? undefined : keyedIfValid({ scheme: name, keys })
     const link = other?.read(details)
     return link && other?.isGenuine(link)
   })
@@ -85,19 +85,19 @@ function otherPreset({ engine, details }: Case): Diagnosis | undefined {
 }
 
 function find(subject: Case, lifetime: Lifetime | undefined): Diagnosis | undefined {
-  const { engine, preset, details } = subject
+  const { keyed, preset, details } = subject
   const options = { ...subject.options }
   const target = parseTarget(details.url)
-  const link = engine.read(details)
+  const link = keyed.read(details)
   if (!target || !link) return undefined
 
   const budget = new Budget()
   if (!preset?.family) {
-    const suspect = { options, params: engine.params, target, link }
-    const hints = searchTokens(preset?.mistakes ?? usualMistakes, suspect, engine, details, budget)
+    const suspect = { options, params: keyed.params, target, link }
+    const hints = searchTokens(preset?.mistakes ?? usualMistakes, suspect, keyed, details, budget)
     if (hints) return { hints, lifetime }
   }
-  const search = { keys: engine.keys.map(({ text }) => text), origin: link.origin, budget }
+  const search = { keys: keyed.keys.map(({ text }) => text), origin: link.origin, budget }
   for (const family of FAMILIES) {
     const diagnosis = family.search(target, family === preset?.family ? options : undefined, search)
     if (diagnosis) return diagnosis
@@ -110,7 +110,7 @@ function findHints(subject: Case, lifetime: Lifetime | undefined): MarkedHint[] 
   if (!diagnosis?.lifetime) return diagnosis?.hints
   return [
     ...diagnosis.hints,
-    ...timeHints(diagnosis.lifetime, subject.now, subject.engine.tolerance, diagnosis.calendar),
+    ...timeHints(diagnosis.lifetime, subject.now, subject.keyed.tolerance, diagnosis.calendar),
   ]
 }
 
@@ -130,13 +130,13 @@ function signerHints(subject: Case, lifetime: Lifetime | undefined): MarkedHint[
 
 /** What was done to a refused link, and the mistakes that reproduce its digest; `undefined` if nothing is found. */
 export function hintsFor(subject: Case, lifetime: Lifetime | undefined): MarkedHint[] | undefined {
-  const { engine, details } = subject
-  const alteration = findAlteration(engine, details)
+  const { keyed, details } = subject
+  const alteration = findAlteration(keyed, details)
   if (!alteration) return signerHints(subject, lifetime)
   if (alteration.url === undefined) return alteration.hints
 
   const repaired = { url: alteration.url, headers: details.headers, ip: details.ip, method: details.method }
-  const link = engine.read(repaired)
-  const life = link && engine.isGenuine(link) ? engine.grantOf(link) : undefined
+  const link = keyed.read(repaired)
+  const life = link && keyed.isGenuine(link) ? keyed.grantOf(link) : undefined
   return [...alteration.hints, ...(signerHints({ ...subject, details: repaired }, life) ?? [])]
 }

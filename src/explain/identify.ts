@@ -5,7 +5,7 @@ import { compileRules } from '../core/options.js'
 import type { RequestDetails, Verdict } from '../core/types.js'
 import { ALL_PRESETS } from '../schemes/catalog.js'
 import type { Preset } from '../schemes/kit/preset.js'
-import { gateIfValid } from './token-search.js'
+import { schemeSetIfValid } from './token-search.js'
 
 /** A preset whose shape a link has. */
 export interface Candidate {
@@ -49,9 +49,9 @@ function candidateOf(
   const keys = [given.keys ?? []].flat()
   const [first] = keys
   const named = token.keyId !== undefined && typeof first === 'string' && keys.length === 1
-  const gate = gateIfValid({ ...settled, keys: named ? { id: token.keyId, key: first } : keys })
-  const genuine = first === undefined ? null : gate?.engines[0].isGenuine(link) === true
-  return [{ scheme: preset.name, options, genuine, verdict: gate?.decide(request, now).verdict ?? null }]
+  const schemeSet = schemeSetIfValid({ ...settled, keys: named ? { id: token.keyId, key: first } : keys })
+  const genuine = first === undefined ? null : schemeSet?.members[0].isGenuine(link) === true
+  return [{ scheme: preset.name, options, genuine, verdict: schemeSet?.decide(request, now).verdict ?? null }]
 }
 
 /** The presets that fit a link's shape, each with what the given keys and options make of it. */

@@ -1,8 +1,8 @@
-import { createGate, entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../api.js'
+import { createSchemeSet, entriesOf, type OptionsInput, presetOf, type SchemeEntry } from '../api.js'
 import { Decision, originTargetOf } from '../core/decision.js'
-import { type Engine, findKey } from '../core/engine.js'
 import { emitWarning, type Warn } from '../core/errors.js'
 import { plainRequest } from '../core/input.js'
+import { findKey, type KeyedScheme } from '../core/keyed-scheme.js'
 import type { Lifetime, Token, WrittenTime } from '../core/scheme.js'
 import { toSeconds } from '../core/time.js'
 import type { AnyRequest, RequestDetails, VerifyOptions } from '../core/types.js'
@@ -27,7 +27,7 @@ function timeOf(time: WrittenTime | undefined, lifetime: Lifetime | undefined, n
   }
 }
 
-function expectedOf({ scheme, keys }: Engine, token: Token): string | null {
+function expectedOf({ scheme, keys }: KeyedScheme, token: Token): string | null {
   // A scheme may accept a second signature, such as one for the file's folder or the client's network.
   if (scheme.signature && findKey(scheme, token, keys) !== -1) return token.signature
   const key = keys.find(({ id }) => id === token.keyId)
@@ -35,16 +35,16 @@ function expectedOf({ scheme, keys }: Engine, token: Token): string | null {
 }
 
 function destinations(decision: Decision): Pick<Explanation, 'cacheKey' | 'origin'> {
-  const { link, engine, query } = decision
+  const { link, keyed, query } = decision
   if (!link) return { cacheKey: null, origin: null }
   const { bare, withToken } = originTargetOf(decision, link, query)
-  const { originToken } = engine.scheme
+  const { originToken } = keyed.scheme
   const headers =
     typeof originToken === 'object' && withToken !== bare
       ? { [originToken.header]: (link.origin ?? '') + withToken }
       : {}
   return {
-    cacheKey: engine.cacheKey(link.path, query),
+    cacheKey: keyed.cacheKey(link.path, query),
     origin: { url: originToken === 'keep' ? withToken : bare, headers },
   }
 }
@@ -53,8 +53,8 @@ export interface Investigation {
   readonly explanation: Explanation
   /** The explanation's hints, with the names of options marked. */
   readonly hints: readonly MarkedHint[]
-  /** The engine of the scheme that it is about. */
-  readonly engine: Engine
+  /** The scheme that it is about. */
+  readonly keyed: KeyedScheme
 }
 
 function explainDecision(
@@ -63,24 +63,24 @@ function explainDecision(
   details: RequestDetails,
   now: number,
 ): Investigation {
-  const { verdict, engine, link } = decision
-  const { scheme } = engine
+  const { verdict, keyed, link } = decision
+  const { scheme } = keyed
   const preset = presetOf(options)
-  const subject: Case = { options, engine, preset, details, now }
+  const subject: Case = { options, keyed, preset, details, now }
 
   const read = link && !link.doubtful ? scheme.read(link) : undefined
   const token = typeof read === 'object' ? read : undefined
   // As on the request path, a policy is parsed only once its signature holds.
-  const trusted = link && token && (scheme.signature || findKey(scheme, token, engine.keys) !== -1)
-  const grant = trusted ? engine.grantOf(link) : undefined
+  const trusted = link && token && (scheme.signature || findKey(scheme, token, keyed.keys) !== -1)
+  const grant = trusted ? keyed.grantOf(link) : undefined
   const { fields = {}, signedText } = (token && scheme.describe?.(token)) ?? {}
   const time = timeOf(token && scheme.writtenTime?.(token), grant ?? token, now)
   const hints = verdict.ok ? [] : hintsFor(subject, grant ?? token)
 
-  const unknownKey = token?.keyId !== undefined && !engine.keys.some(({ id }) => id === token.keyId)
+  const unknownKey = token?.keyId !== undefined && !keyed.keys.some(({ id }) => id === token.keyId)
   const facts = {
     url: details.url,
-    engine,
+    keyed,
     preset,
     verdict,
     link,
@@ -98,11 +98,11 @@ function explainDecision(
     fields,
     time,
     signedText: signedText || null,
-    expected: token ? expectedOf(engine, token) : null,
+    expected: token ? expectedOf(keyed, token) : null,
     received: token?.signature ?? null,
     ...destinations(decision),
   }
-  return { explanation, hints: hints ?? [], engine }
+  return { explanation, hints: hints ?? [], keyed }
 }
 
 function detailsOf(request: AnyRequest): RequestDetails {
@@ -111,22 +111,22 @@ function detailsOf(request: AnyRequest): RequestDetails {
 }
 
 export function investigate(request: AnyRequest, options: OptionsInput, warn: Warn, at?: VerifyOptions): Investigation {
-  const gate = createGate(options, warn)
+  const schemeSet = createSchemeSet(options, warn)
   const entries = entriesOf(options)
   const details = detailsOf(request)
-  const now = at?.now === undefined ? gate.now() : toSeconds('now', at.now)
-  const decided = gate.decide(details, now)
+  const now = at?.now === undefined ? schemeSet.now() : toSeconds('now', at.now)
+  const decided = schemeSet.decide(details, now)
   const explainAs = (decision: Decision) => {
-    const entry = entries[gate.engines.indexOf(decision.engine)] as SchemeEntry
+    const entry = entries[schemeSet.members.indexOf(decision.keyed)] as SchemeEntry
     return explainDecision(decision, entry, details, now)
   }
   const first = explainAs(decided)
   if (decided.verdict.ok || isAccountedFor(first.explanation)) return first
 
   // With anyOf, the refusal may come from one entry though the link was meant for another.
-  const others = gate.engines.flatMap((engine) => {
-    const link = engine === decided.engine ? undefined : engine.read(details)
-    return link ? explainAs(new Decision(engine.check(link, now), engine, link)) : []
+  const others = schemeSet.members.flatMap((keyed) => {
+    const link = keyed === decided.keyed ? undefined : keyed.read(details)
+    return link ? explainAs(new Decision(keyed.check(link, now), keyed, link)) : []
   })
   const better = others.find(({ explanation }) => isAccountedFor(explanation))
   return better ? { ...better, explanation: { ...better.explanation, verdict: decided.verdict } } : first

@@ -1,4 +1,4 @@
-import type { Engine } from '../core/engine.js'
+import type { KeyedScheme } from '../core/keyed-scheme.js'
 import { nameOf, pairsOf } from '../core/query.js'
 import { splitTarget } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
@@ -10,10 +10,10 @@ export interface UrlPart {
 }
 
 /** Cuts a URL into pieces that join up to it again, each with its role. */
-export function partsOf(request: RequestDetails, engine: Engine, { time: life, received }: Explanation): UrlPart[] {
+export function partsOf(request: RequestDetails, keyed: KeyedScheme, { time: life, received }: Explanation): UrlPart[] {
   const { url } = request
-  const { scheme, params } = engine
-  const link = engine.read(request)
+  const { scheme, params } = keyed
+  const link = keyed.read(request)
   const token = link && scheme.read(link)
   const time = (typeof token === 'object' ? scheme.writtenTime?.(token)?.text : undefined) ?? life?.written.toString()
   const around = (part: UrlPart, text: string | null | undefined, role: UrlPart['role']): UrlPart[] => {

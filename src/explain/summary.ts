@@ -1,4 +1,4 @@
-import type { Engine } from '../core/engine.js'
+import type { KeyedScheme } from '../core/keyed-scheme.js'
 import type { Link } from '../core/link.js'
 import { appendParams, pickParams } from '../core/query.js'
 import type { Grant } from '../core/scheme.js'
@@ -10,7 +10,7 @@ import { duration } from './words.js'
 
 export interface Facts {
   readonly url: string
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   readonly preset: Preset | undefined
   readonly verdict: Verdict
   readonly link: Link | undefined
@@ -35,23 +35,23 @@ function whyTargetIsMalformed(url: string): string {
 }
 
 /** Whether the token can be read once the query's other parameters are gone. */
-function isReadableAlone(engine: Engine, link: Link): boolean {
+function isReadableAlone(keyed: KeyedScheme, link: Link): boolean {
   const { origin = '', pathToken, path, rawQuery, headers, ip, method } = link
-  const url = origin + pathToken + path + appendParams('', pickParams(rawQuery, engine.params))
-  const alone = engine.read({ url, headers, ip, method })
-  return alone !== undefined && typeof engine.scheme.read(alone) === 'object'
+  const url = origin + pathToken + path + appendParams('', pickParams(rawQuery, keyed.params))
+  const alone = keyed.read({ url, headers, ip, method })
+  return alone !== undefined && typeof keyed.scheme.read(alone) === 'object'
 }
 
 const OTHER_PARAMETER =
   'The token is well formed, but another parameter is not allowed beside it. Look for a signed one that is repeated, ' +
   'is far back or can be read in two ways, and for one that follows the token or stands among its fields.'
 
-function whyMalformed({ url, link, engine, preset, tokenIsReadable }: Facts): string {
-  const { scheme } = engine
+function whyMalformed({ url, link, keyed, preset, tokenIsReadable }: Facts): string {
+  const { scheme } = keyed
   if (!link) return whyTargetIsMalformed(url)
   if (link.doubtful) return 'A token parameter comes twice, or under an escaped name.'
   if (tokenIsReadable) return 'The signature holds, but its policy cannot be read or has a condition that is not known.'
-  if (isReadableAlone(engine, link)) return OTHER_PARAMETER
+  if (isReadableAlone(keyed, link)) return OTHER_PARAMETER
   if (!preset?.family && link.params.some((value) => /(^|=)\d{13}(?![\da-z])/i.test(value ?? ''))) {
     return 'The time has 13 digits, which is milliseconds; write Unix seconds.'
   }
@@ -60,8 +60,8 @@ function whyMalformed({ url, link, engine, preset, tokenIsReadable }: Facts): st
 }
 
 function whyRefused(facts: Facts, reason: Exclude<Verdict, { ok: true }>['reason']): string {
-  const { engine, time, grant } = facts
-  const { params, pathTokenLength } = engine.scheme
+  const { keyed, time, grant } = facts
+  const { params, pathTokenLength } = keyed.scheme
   switch (reason) {
     case 'missing': {
       const place = params?.length
@@ -73,7 +73,7 @@ function whyRefused(facts: Facts, reason: Exclude<Verdict, { ok: true }>['reason
       const advice = mayBeCut
         ? ' If the link went on after an &, a shell has cut it there; put it in single quotes.'
         : ''
-      return `There is no ${engine.scheme.name} token in ${params?.length === 1 ? `the parameter ${params[0]}` : place}.${advice}`
+      return `There is no ${keyed.scheme.name} token in ${params?.length === 1 ? `the parameter ${params[0]}` : place}.${advice}`
     }
     case 'malformed':
       return whyMalformed(facts)

@@ -1,9 +1,9 @@
-import { createGate, type OptionsInput } from '../api.js'
-import { type Engine, findKey } from '../core/engine.js'
+import { createSchemeSet, type OptionsInput } from '../api.js'
 import { ignoreWarning, unlessConfigError } from '../core/errors.js'
-import type { Gate } from '../core/gate.js'
+import { findKey, type KeyedScheme } from '../core/keyed-scheme.js'
 import { pickParams } from '../core/query.js'
 import type { SchemeRequest } from '../core/scheme.js'
+import type { SchemeSet } from '../core/scheme-set.js'
 import type { RequestDetails } from '../core/types.js'
 import { keyMistakes } from '../schemes/kit/common-mistakes.js'
 import {
@@ -23,12 +23,12 @@ import {
 const TRY_COST = 64 * 256
 
 /** For options that are only being tried. */
-export const gateIfValid = (options: object): Gate | undefined =>
-  unlessConfigError(() => createGate(options as OptionsInput, ignoreWarning))
+export const schemeSetIfValid = (options: object): SchemeSet | undefined =>
+  unlessConfigError(() => createSchemeSet(options as OptionsInput, ignoreWarning))
 
-export const engineIfValid = (options: object): Engine | undefined => gateIfValid(options)?.engines[0]
+export const keyedIfValid = (options: object): KeyedScheme | undefined => schemeSetIfValid(options)?.members[0]
 
-function isGenuine({ scheme, keys }: Engine, request: SchemeRequest, attempt: TokenAttempt): boolean {
+function isGenuine({ scheme, keys }: KeyedScheme, request: SchemeRequest, attempt: TokenAttempt): boolean {
   const read = scheme.read(request)
   if (typeof read === 'string') return false
   const { lowersDigest, editToken } = attempt
@@ -37,10 +37,10 @@ function isGenuine({ scheme, keys }: Engine, request: SchemeRequest, attempt: To
 }
 
 /** The request as the signer saw it, if it made the attempt's mistakes. */
-function requestOf(engine: Engine, details: RequestDetails, attempt: TokenAttempt): SchemeRequest | undefined {
-  const link = engine.read(details)
+function requestOf(keyed: KeyedScheme, details: RequestDetails, attempt: TokenAttempt): SchemeRequest | undefined {
+  const link = keyed.read(details)
   if (!link) return undefined
-  const bare = attempt.dropsQuery && { query: '', rawQuery: `?${pickParams(link.rawQuery, engine.params)}` }
+  const bare = attempt.dropsQuery && { query: '', rawQuery: `?${pickParams(link.rawQuery, keyed.params)}` }
   return {
     ...link,
     headers: link.headers,
@@ -56,7 +56,7 @@ function requestOf(engine: Engine, details: RequestDetails, attempt: TokenAttemp
 export function searchTokens(
   findMistakes: MistakeFinder,
   suspect: Suspect,
-  configured: Engine,
+  configured: KeyedScheme,
   details: RequestDetails,
   budget: Budget,
 ): MarkedHint[] | undefined {
@@ -75,11 +75,9 @@ export function searchTokens(
       if (!budget.spend(TRY_COST + target.path.length)) return undefined
       const attempt = apply(base, mistakes)
       const keys = id === undefined ? attempt.key : { id, key: attempt.key }
-      const engine = engineIfValid(
-        Object.assign({}, options, ...mistakes.map(({ change }) => change.options), { keys }),
-      )
-      const request = engine && requestOf(engine, details, attempt)
-      if (request && isGenuine(engine, request, attempt)) return toHints(mistakes)
+      const keyed = keyedIfValid(Object.assign({}, options, ...mistakes.map(({ change }) => change.options), { keys }))
+      const request = keyed && requestOf(keyed, details, attempt)
+      if (request && isGenuine(keyed, request, attempt)) return toHints(mistakes)
     }
   }
   return undefined

@@ -1,10 +1,10 @@
 // The options that all adapters share, and the guard that they make.
-import { CORE_OPTIONS, createGate, deriveGate, type OptionsInput, pickCoreOptions } from '../api.js'
+import { CORE_OPTIONS, createSchemeSet, deriveSchemeSet, type OptionsInput, pickCoreOptions } from '../api.js'
 import { checkFunction, checkMembers } from '../core/check.js'
 import { ConfigError, named, phrase, type Warn } from '../core/errors.js'
-import type { Gate } from '../core/gate.js'
+import type { SchemeSet } from '../core/scheme-set.js'
 import type { Accepted, Refused } from '../core/types.js'
-import { GATE, type Verifier } from '../core/verifier.js'
+import { SCHEME_SET, type Verifier } from '../core/verifier.js'
 import { Guard } from './guard.js'
 import { POLICY_OPTIONS, Policy, type PolicyOptions } from './policy.js'
 
@@ -75,21 +75,21 @@ export function compileRouteGuard<Args extends unknown[]>(
   if (unset) throw new ConfigError(unset, "is undefined; set it, or leave it out to use the plugin's keys", 'missing')
 
   const changes = defined(pickCoreOptions(route))
-  const { gate, pickGate } = plugin
-  if (Object.keys(changes).length === 0) return new Guard(pickGate ?? gate, policy)
-  if (!pickGate) return new Guard(deriveGate(gate, changes, warn), policy)
-  const derived = new WeakMap<Gate, Gate>()
+  const { schemeSet, pickSchemeSet } = plugin
+  if (Object.keys(changes).length === 0) return new Guard(pickSchemeSet ?? schemeSet, policy)
+  if (!pickSchemeSet) return new Guard(deriveSchemeSet(schemeSet, changes, warn), policy)
+  const derived = new WeakMap<SchemeSet, SchemeSet>()
   return new Guard((...args: Args) => {
-    const picked = pickGate(...args)
-    if (picked && !derived.has(picked)) derived.set(picked, deriveGate(picked, changes, warn))
+    const picked = pickSchemeSet(...args)
+    if (picked && !derived.has(picked)) derived.set(picked, deriveSchemeSet(picked, changes, warn))
     return picked && derived.get(picked)
   }, policy)
 }
 
 function readVerifier<Args extends unknown[]>(options: GuardOptions<Args>, policy: Policy, warn: Warn) {
   const { verifier } = options
-  if (verifier === undefined) return createGate(pickCoreOptions(options), warn)
-  const source = typeof verifier === 'function' ? checkPicker(verifier, policy) : verifier?.[GATE]
+  if (verifier === undefined) return createSchemeSet(pickCoreOptions(options), warn)
+  const source = typeof verifier === 'function' ? checkPicker(verifier, policy) : verifier?.[SCHEME_SET]
   if (!source) throw new ConfigError('verifier', 'must come from createVerifier, or be a function that returns one')
   const [ignored] = Object.keys(defined(pickCoreOptions(options)))
   if (!ignored) return source
@@ -104,10 +104,10 @@ function checkPicker<Args extends unknown[]>(pick: VerifierPicker<Args>, policy:
   if (pick.constructor.name === 'AsyncFunction') {
     throw new ConfigError('verifier', 'must not be async; load the verifiers beforehand, and only pick one here')
   }
-  return (...args: Args): Gate | undefined => {
+  return (...args: Args): SchemeSet | undefined => {
     const verifier = pick(...args)
-    const gate = verifier?.[GATE]
-    if (gate || verifier == null) return gate
+    const schemeSet = verifier?.[SCHEME_SET]
+    if (schemeSet || verifier == null) return schemeSet
     // Nobody else will wait for it, and an unhandled rejection would end the process.
     if (verifier instanceof Promise) verifier.catch(() => {})
     policy.warnOnce('verifier', 'must return the result of createVerifier, or undefined, and not a promise')

@@ -21,8 +21,8 @@
 // A guess is a prefix that is stripped for its shape alone. Only Fastify acts on one, to find the route whose keys
 // decide. It stays a guess until a guard reaches case 1 or 6, and no handler runs while it is one.
 import type { Decision } from '../core/decision.js'
-import { REFUSED } from '../core/engine.js'
-import type { Gate } from '../core/gate.js'
+import { REFUSED } from '../core/keyed-scheme.js'
+import type { SchemeSet } from '../core/scheme-set.js'
 import { splitTarget } from '../core/target.js'
 import type { RequestDetails } from '../core/types.js'
 import type { Guard } from './guard.js'
@@ -32,7 +32,7 @@ export interface RequestRecord {
   /** What has been taken off the path. Empty if nothing has, or if a guess has been put back. */
   readonly strippedPrefix: string
   /** The schemes that took it for their token. Missing until somebody has decided about the prefix. */
-  readonly strippedFor: Gate | undefined
+  readonly strippedFor: SchemeSet | undefined
   /** The URL before the prefix was stripped. It is kept only from then on, since frameworks keep it until then. */
   readonly receivedUrl: string | undefined
   readonly isGuess: boolean
@@ -74,7 +74,7 @@ export function applyPathRule(guard: Guard, request: RequestDetails, at: Positio
 
   const prefix = prefixToStrip(guard, first, request, at.tokenShape, before)
   if (prefix !== before.strippedPrefix && at.mayChangePrefix) {
-    const changed = { ...guess(prefix, guard.gate, request.url), passed: before.passed }
+    const changed = { ...guess(prefix, guard.schemeSet, request.url), passed: before.passed }
     const stripped = withoutPrefix(at.url, prefix)
     const agrees = (earlier: RequestRecord['passed'][number]) =>
       holdToPath(earlier.guard, earlier.decision, request, mounted(at.mount, stripped), changed).verdict.ok
@@ -89,7 +89,7 @@ export function applyPathRule(guard: Guard, request: RequestDetails, at: Positio
     decision,
     record: {
       strippedPrefix: record.strippedPrefix,
-      strippedFor: isOwn ? guard.gate : record.strippedFor,
+      strippedFor: isOwn ? guard.schemeSet : record.strippedFor,
       receivedUrl: record.receivedUrl,
       isGuess: record.isGuess && !isOwn,
       passed: enforces ? [...record.passed, { guard, decision }] : record.passed,
@@ -98,9 +98,9 @@ export function applyPathRule(guard: Guard, request: RequestDetails, at: Positio
 }
 
 /** The record of a request that loses `prefix`, before any guard has found that to be its token. */
-export const guess = (prefix: string, gate: Gate, receivedUrl: string): RequestRecord => ({
+export const guess = (prefix: string, schemeSet: SchemeSet, receivedUrl: string): RequestRecord => ({
   strippedPrefix: prefix,
-  strippedFor: gate,
+  strippedFor: schemeSet,
   receivedUrl,
   isGuess: prefix !== '',
   passed: [],
@@ -127,7 +127,7 @@ function prefixToStrip(
   if (decision.isVerified) return tokenShape === '' && isSignedForBoth(request, record) ? record.strippedPrefix : ''
 
   const isReported = !verdict.ok && !guard.policy.enforces && verdict.reason !== 'missing'
-  if (isReported && link && guard.gate.tokenShapeIn(request.url) !== '') return read
+  if (isReported && link && guard.schemeSet.tokenShapeIn(request.url) !== '') return read
   // Nothing verified here. An earlier guess stays, since the route that it leads to may have its own keys.
   return record.strippedFor ? record.strippedPrefix : read || tokenShape
 }
@@ -141,11 +141,11 @@ function holdToPath(
   record: RequestRecord,
 ): Decision {
   const { verdict } = first
-  if (!verdict.ok || (verdict.exempt && (seen === verdict.url || guard.gate.isExemptUrl(seen)))) return first
+  if (!verdict.ok || (verdict.exempt && (seen === verdict.url || guard.schemeSet.isExemptUrl(seen)))) return first
   // An exempt path that gets this far has been stripped or rewritten into a protected one.
   const decision = verdict.exempt ? guard.decide(request, { needsToken: true }) : first
   if (!decision.verdict.ok || decision.link?.pathToken === record.strippedPrefix) return decision
-  const isForBoth = guard.gate.tokenShapeIn(request.url) === '' && isSignedForBoth(request, record)
+  const isForBoth = guard.schemeSet.tokenShapeIn(request.url) === '' && isSignedForBoth(request, record)
   return isForBoth ? decision : decision.overruled(REFUSED.mismatch)
 }
 

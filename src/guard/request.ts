@@ -1,6 +1,6 @@
 // Reads a framework's request for the path rule, and takes the token out of what the application sees.
 import type { Decision } from '../core/decision.js'
-import { REFUSED } from '../core/engine.js'
+import { REFUSED } from '../core/keyed-scheme.js'
 import { splitQuery } from '../core/query.js'
 import { splitTarget } from '../core/target.js'
 import type { RequestDetails, RequestHeaders } from '../core/types.js'
@@ -56,7 +56,7 @@ export function verifyAndStripToken(guard: Guard, request: RawRequest & Framewor
   const received = receivedUrl(request)
   // Middleware has acted on the path since an earlier guard stripped it, so that cannot be undone.
   const mayChangePrefix = before.strippedPrefix === ''
-  const at = { mount, url, mayChangePrefix, tokenShape: guard.gate.tokenShapeIn(received) }
+  const at = { mount, url, mayChangePrefix, tokenShape: guard.schemeSet.tokenShapeIn(received) }
   const details = new LazyDetails(received, request)
   const { decision, record } = applyPathRule(guard, details, at, before)
 

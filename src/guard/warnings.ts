@@ -5,9 +5,10 @@ import type { Guard } from './guard.js'
 import type { Policy } from './policy.js'
 
 /** A scope names whole paths, so `/paid` guards nothing in a guard that only sees `/media/…`. It may be meant. */
-export function warnOfScopeUnder(mount: string, { gate, policy }: Guard): void {
-  const paths = [(gate.options as OptionsInput).scope?.only?.paths ?? []].flat()
-  if (paths.length === 0 || !gate.isExempt(mount) || paths.join().toLowerCase().includes(mount.toLowerCase())) return
+export function warnOfScopeUnder(mount: string, { schemeSet, policy }: Guard): void {
+  const paths = [(schemeSet.options as OptionsInput).scope?.only?.paths ?? []].flat()
+  if (paths.length === 0 || !schemeSet.isExempt(mount) || paths.join().toLowerCase().includes(mount.toLowerCase()))
+    return
   policy.warnOnce(
     'scope.only.paths',
     `lists nothing under ${JSON.stringify(mount)}, where the guard is mounted; write each path from the site's root`,

@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { createGate } from '../../src/api.ts'
+import { createSchemeSet } from '../../src/api.ts'
 import { loadConfig } from '../../src/cli/config.ts'
 import { withLinkOptions } from '../../src/cli/link-options.ts'
 import { findingText, warnTo } from '../../src/core/errors.ts'
@@ -24,8 +24,8 @@ export async function tryConfig(text, { env = {}, flags = {}, files = {}, use = 
     const { config, placing } = loadConfig({ ...flags, ...paths }, env, use, collect)
     if (use === 'serve') placing((warn) => readOptions('serve', config, warn))
     if (use === 'serve') return { config, warnings, sites: placing((warn) => new Sites(config, warn)) }
-    const gateFor = await withLinkOptions({ config, placing }, createGate)
-    return { config, warnings, verify: (url) => gateFor(url).decide(url).verdict }
+    const schemeSetFor = await withLinkOptions({ config, placing }, createSchemeSet)
+    return { config, warnings, verify: (url) => schemeSetFor(url).decide(url).verdict }
   } catch (error) {
     if (error.code !== 'ERR_EDGESEAL_CONFIG') throw error
     return { error: short(error.message), warnings }

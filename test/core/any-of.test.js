@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { createGate, deriveGate, overlayOptions } from '../../src/api.ts'
+import { createSchemeSet, deriveSchemeSet, overlayOptions } from '../../src/api.ts'
 import { createSigner, createVerifier, explain } from '../../src/index.ts'
 import { digest, KEY, modeA, NOW, typeA } from '../support/links.js'
 
@@ -144,11 +144,11 @@ describe('options laid over others', () => {
   ])('%j under %j', (base, over, expected) => expect(overlayOptions(base, over)).toEqual(expected))
 
   it("follow the base's keys unless they bring their own", () => {
-    const base = createGate({ ...QUERY, clock: () => NOW })
-    const [follower, apart] = [{ validity: 5 }, { keys: KEY }].map((changes) => deriveGate(base, changes))
+    const base = createSchemeSet({ ...QUERY, clock: () => NOW })
+    const [follower, apart] = [{ validity: 5 }, { keys: KEY }].map((changes) => deriveSchemeSet(base, changes))
     base.setKeys('newerKey22')
     const link = byQuery('/a', { key: 'newerKey22' })
-    expect([follower.decide(link).verdict.expiresAt, deriveGate(base, {}).decide(link).verdict.ok]).toEqual([
+    expect([follower.decide(link).verdict.expiresAt, deriveSchemeSet(base, {}).decide(link).verdict.ok]).toEqual([
       NOW + 5,
       true,
     ])

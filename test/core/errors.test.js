@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { expect, it } from 'vitest'
-import { createGate, createVerifier } from '../../src/api.ts'
+import { createSchemeSet, createVerifier } from '../../src/api.ts'
 import { ConfigError, errorFrom, named, phrase, render, warnTo } from '../../src/core/errors.ts'
 import { KEY } from '../support/links.js'
 import { warningsOf } from '../support/warnings.js'
@@ -56,7 +56,7 @@ it('gives warnings to the receiver of their own call, also while another call is
   }
   const options = { clock, anyOf: [{ scheme: 'alibaba-a', keys: '$CDN_KEY' }] }
   const emitted = warningsOf(() =>
-    createGate(
+    createSchemeSet(
       options,
       warnTo((finding) => findings.push(finding)),
     ),

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { createGate } from '../../src/api.ts'
+import { createSchemeSet } from '../../src/api.ts'
 import { createSigner, createVerifier } from '../../src/index.ts'
 import { TIMESTAMP_ROWS } from '../../src/schemes/timestamp/vendors.ts'
 import { chain } from '../support/edge.js'
@@ -15,12 +15,12 @@ const FORMS = [
 ]
 
 it.each(FORMS)('declares truly how it signs: $title', (form) => {
-  const [engine] = createGate(form.options).engines
-  const { signing } = engine.scheme
+  const [keyed] = createSchemeSet(form.options).members
+  const { signing } = keyed.scheme
   // Only what a link's children inherit, since the declaration is about the scheme's plainest token.
   const { ip, method, requestHeaders } = form.terms
   const plain = { terms: { ...(ip && { ip }), ...(method && { method, requestHeaders }) } }
-  const fixedRand = engine.scheme.signOptions.includes('rand') && { rand: 'abc' }
+  const fixedRand = keyed.scheme.signOptions.includes('rand') && { rand: 'abc' }
   const sign = (expiresIn) => signedRequest(createSigner(form.options), plain, '/v/a.ts', { expiresIn, ...fixedRand })
   const { verify } = createVerifier(form.options)
   const [request, later] = [sign(120), sign(121)]
@@ -29,8 +29,8 @@ it.each(FORMS)('declares truly how it signs: $title', (form) => {
     endsEarly: signing.endsEarly ?? false,
     roundsDown: signing.roundsDown ?? false,
     signsQuery: signing.signsQuery,
-    isRandom: signing.isRandom?.(engine.signingKey()) ?? false,
-    nonce: signing.nonceOf?.(engine.scheme.read(engine.read(request))),
+    isRandom: signing.isRandom?.(keyed.signingKey()) ?? false,
+    nonce: signing.nonceOf?.(keyed.scheme.read(keyed.read(request))),
   }).toEqual({
     endsEarly: verify(request).expiresAt === NOW + 119,
     roundsDown: verify(later).expiresAt === verify(request).expiresAt,

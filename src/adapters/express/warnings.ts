@@ -76,7 +76,7 @@ export function mountWatcher(): (req: Mounted, guard: Guard) => void {
   const checked = new Set<string>()
   return (req, guard) => {
     const mount = mountOf(req)
-    if (mount === '' || checked.has(mount) || checked.size >= MAX_MOUNTS || guard.gate === NO_KEYS) return
+    if (mount === '' || checked.has(mount) || checked.size >= MAX_MOUNTS || guard.schemeSet === NO_KEYS) return
     checked.add(mount)
     warnOfScopeUnder(mount, guard)
     warnOfFileServers(mount, req, guard)

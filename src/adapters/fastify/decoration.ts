@@ -17,15 +17,15 @@ export function decorate(fastify: FastifyInstance, { plugin, server }: Registrat
   // Only the decoration of a parent's registration is replaced.
   if ('edgeseal' in fastify && (contexts.get(inherited as object) ?? fastify) === fastify) return
 
-  function gate() {
-    if (!plugin.guard.pickGate) return plugin.guard.gate
+  function schemeSet() {
+    if (!plugin.guard.pickSchemeSet) return plugin.guard.schemeSet
     const problem = "is a function, so app.edgeseal has no keys; use each tenant's verifier or signer"
     throw new ConfigError('verifier', problem, 'conflict')
   }
   const edgeseal: Decoration = {
     // Keys that can only verify are no error until something is signed.
-    sign: (url, options) => signerOf(gate().engines[0]).sign(url, options),
-    setKeys: (keys, index) => gate().setKeys(keys, index),
+    sign: (url, options) => signerOf(schemeSet().members[0]).sign(url, options),
+    setKeys: (keys, index) => schemeSet().setKeys(keys, index),
     redact: (url) => server.redact(url),
   }
   contexts.set(edgeseal, fastify)

@@ -1,7 +1,7 @@
 // A request's way from Fastify's `onRequest` hook to its route. What is decided stands in guard/path-rule.ts.
 import type { HookHandlerDoneFunction as Done, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Decision } from '../../core/decision.js'
-import { REFUSED } from '../../core/engine.js'
+import { REFUSED } from '../../core/keyed-scheme.js'
 import type { Refused } from '../../core/types.js'
 import type { Guard } from '../../guard/guard.js'
 import { applyPathRule, asGuess, NEW_RECORD } from '../../guard/path-rule.js'
@@ -32,7 +32,7 @@ export function addGuardHook(fastify: FastifyInstance, registration: Registratio
     // Fastify may have picked this route by a path that still has its token. Only the plugin's guard may know its shape.
     const pluginGuard = route === plugin ? plugin.guard.forRequest(request) : guardOrNone(plugin.guard, request)
     const guard = route && route !== plugin ? route.guard.forRequest(request) : pluginGuard
-    const tokenShape = guard.gate.tokenShapeIn(received) || pluginGuard.gate.tokenShapeIn(received)
+    const tokenShape = guard.schemeSet.tokenShapeIn(received) || pluginGuard.schemeSet.tokenShapeIn(received)
     if (!route && tokenShape === '') return proceed(request, reply, done)
 
     const before = raw[RECORD] ?? NEW_RECORD
@@ -69,10 +69,10 @@ export function addGuardHook(fastify: FastifyInstance, registration: Registratio
     if (!record?.isGuess) return done()
     const details = new LazyDetails(receivedUrl(request.raw), request)
     const guards = server.plugins.map(({ guard }) => guardOrNone(guard, request))
-    const knowing = guards.filter(({ gate }) => gate.tokenShapeIn(details.url) !== '')
+    const knowing = guards.filter(({ schemeSet }) => schemeSet.tokenShapeIn(details.url) !== '')
     // rewriteUrl has its own copy of the keys, which no rotation reaches, so a plugin's are asked if there are any.
-    const gates = knowing.length > 0 ? knowing.map(({ gate }) => gate) : [record.strippedFor]
-    if (gates.some((gate) => gate?.hasSigned(record.strippedPrefix, details))) return done()
+    const schemeSets = knowing.length > 0 ? knowing.map(({ schemeSet }) => schemeSet) : [record.strippedFor]
+    if (schemeSets.some((schemeSet) => schemeSet?.hasSigned(record.strippedPrefix, details))) return done()
 
     const guard = knowing.find(({ policy }) => policy.enforces) ?? knowing[0] ?? plugin.guard
     log(guard, REFUSED.mismatch, request)

@@ -98,7 +98,8 @@ export default edgeseal
  */
 export function rewriteUrl(options: FastifyOptions): (request: Pick<IncomingMessage, 'url'>) => string {
   // The plugin warns of the same options.
-  const { gate, pickGate } = readOptions(options, ignoreWarning)
-  if (pickGate) throw new ConfigError('verifier', 'cannot be a function here; give rewriteUrl any one of the verifiers')
-  return createRewriteUrl(gate)
+  const { schemeSet, pickSchemeSet } = readOptions(options, ignoreWarning)
+  if (pickSchemeSet)
+    throw new ConfigError('verifier', 'cannot be a function here; give rewriteUrl any one of the verifiers')
+  return createRewriteUrl(schemeSet)
 }

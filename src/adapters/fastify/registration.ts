@@ -3,8 +3,8 @@ import { subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { isRecord } from '../../core/check.js'
 import { emitWarning, type Finding, pathText, restating } from '../../core/errors.js'
-import type { Gate } from '../../core/gate.js'
 import { redactAnyToken } from '../../core/redact.js'
+import type { SchemeSet } from '../../core/scheme-set.js'
 import type { Guard } from '../../guard/guard.js'
 import { compileRouteGuard, defined, type RejectOptions } from '../../guard/options.js'
 import type { PolicyOptions } from '../../guard/policy.js'
@@ -73,7 +73,7 @@ export class GuardedServer {
   /** A hook at the root checks stripped prefixes, after all the plugins' hooks. */
   checksGuessesLate = false
   /** One for each form of token, so that a log line does not cost more with every route. */
-  private readonly maskers = new Map<unknown, Gate>()
+  private readonly maskers = new Map<unknown, SchemeSet>()
   private hasVerifierFunction = false
 
   constructor(context: FastifyInstance) {
@@ -83,16 +83,20 @@ export class GuardedServer {
     this.root = root
   }
 
-  learnTokens({ gate, pickGate }: Guard): void {
-    if (pickGate) this.hasVerifierFunction = true
+  learnTokens({ schemeSet, pickSchemeSet }: Guard): void {
+    if (pickSchemeSet) this.hasVerifierFunction = true
     // Parameters of the same names are masked alike. Only its own scheme knows the shape of a path token.
-    else this.maskers.set(gate.hasPathTokens ? gate : gate.engines.map(({ params }) => params).join(), gate)
+    else
+      this.maskers.set(
+        schemeSet.hasPathTokens ? schemeSet : schemeSet.members.map(({ params }) => params).join(),
+        schemeSet,
+      )
   }
 
   /** Masks the tokens of every plugin and route. A `verifier` function may pick any scheme. */
   redact(url: string): string {
     let masked = typeof url === 'string' ? url : ''
-    for (const gate of this.maskers.values()) masked = gate.redact(masked)
+    for (const schemeSet of this.maskers.values()) masked = schemeSet.redact(masked)
     return this.hasVerifierFunction ? redactAnyToken(masked) : masked
   }
 }

@@ -24,11 +24,11 @@ export function warnOfOddOptions(config: RouteConfig): void {
 }
 
 /** For an exempt request. A route that asks for a guard, and lies outside the scope that it inherits, is open. */
-export function warnOfExemptRoute({ policy, gate }: Guard, config: RouteConfig): void {
+export function warnOfExemptRoute({ policy, schemeSet }: Guard, config: RouteConfig): void {
   const own = config.edgeseal
   if (!own || (isRecord(own) && (own.scope ?? own.verifier))) return
   // An exception for some of the route's files, such as its images, is meant.
-  if ((gate.options as OptionsInput).scope?.except && !gate.isExempt(config.url ?? '/')) return
+  if ((schemeSet.options as OptionsInput).scope?.except && !schemeSet.isExempt(config.url ?? '/')) return
   policy.warnOnce(
     optionName(config),
     "the plugin's scope let a request pass without a token; give the route its own, such as { only: { paths: '/' } }",

@@ -1,7 +1,7 @@
 import { checkFunction } from '../../core/check.js'
-import { REFUSED } from '../../core/engine.js'
 import { ConfigError, emitWarning } from '../../core/errors.js'
 import { plainHeaders } from '../../core/input.js'
+import { REFUSED } from '../../core/keyed-scheme.js'
 import type { Refused, RequestHeaders, Verdict } from '../../core/types.js'
 import { compileGuard, type RequestVerdict, type VerifierOptions } from '../../guard/options.js'
 import { checkLogger, type Logger, PLAIN_TEXT, type PolicyOptions } from '../../guard/policy.js'

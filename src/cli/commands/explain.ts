@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { createGate, type OptionsInput, pickCoreOptions } from '../../api.js'
+import { createSchemeSet, type OptionsInput, pickCoreOptions } from '../../api.js'
 import { ignoreWarning, render, type Warn } from '../../core/errors.js'
 import type { RequestDetails } from '../../core/types.js'
 import type { Candidate } from '../../explain/identify.js'
@@ -77,7 +77,7 @@ async function listCandidates(
 }
 
 function checked(options: OptionsInput, warn: Warn): OptionsInput {
-  createGate(options, warn)
+  createSchemeSet(options, warn)
   return options
 }
 

@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
-import { createGate, type SignOptions } from '../../api.js'
-import type { Engine } from '../../core/engine.js'
+import { createSchemeSet, type SignOptions } from '../../api.js'
 import { ConfigError, namedList, phrase, render } from '../../core/errors.js'
-import { cookieHeader, type EngineSigner, signerOf, signOptionNames } from '../../core/signer.js'
+import type { KeyedScheme } from '../../core/keyed-scheme.js'
+import { cookieHeader, type SchemeSigner, signerOf, signOptionNames } from '../../core/signer.js'
 import { DEFAULT_LIFETIME } from '../../core/time.js'
 import { PRESET_SIGN_OPTIONS } from '../../schemes/catalog.js'
 import type { ConfigFlags } from '../config.js'
@@ -34,7 +34,7 @@ function signOptions(flags: SignFlags): SignOptions {
   }
 }
 
-function signOne(signer: EngineSigner, url: string, options: SignOptions, flags: SignFlags): string {
+function signOne(signer: SchemeSigner, url: string, options: SignOptions, flags: SignFlags): string {
   if (flags.cookies) {
     const cookies = signer.signCookies(url, options)
     return flags.json ? JSON.stringify({ cookies }) : `Cookie: ${cookieHeader(cookies)}`
@@ -49,26 +49,26 @@ function signOne(signer: EngineSigner, url: string, options: SignOptions, flags:
 }
 
 /** Signing options come from flags alone, and so does the place of the token. */
-function asTyped({ option, finding: { code, text } }: ConfigError, flags: SignFlags, engine: Engine): ConfigError {
+function asTyped({ option, finding: { code, text } }: ConfigError, flags: SignFlags, keyed: KeyedScheme): ConfigError {
   const place = option === 'carrier' && (flags.cookies ? '--cookies' : flags.headers && '--headers')
   // The flag exists, since Commander took it, but it belongs to other schemes.
   const words =
-    code === 'unknown' ? phrase`this scheme does not sign it; it takes ${namedList(signOptionNames(engine))}` : text
+    code === 'unknown' ? phrase`this scheme does not sign it; it takes ${namedList(signOptionNames(keyed))}` : text
   return new ConfigError(place || asFlag(option), render(words, asFlag), code)
 }
 
 async function sign(argument: string | undefined, flags: SignFlags): Promise<void> {
   const signerFor = await withLinkOptions(loadLinkConfig(flags), (options, warn) => {
-    const [engine] = createGate(options, warn, 'sign').engines
-    return { engine, signer: signerOf(engine) }
+    const [keyed] = createSchemeSet(options, warn, 'sign').members
+    return { keyed, signer: signerOf(keyed) }
   })
   const options = signOptions(flags)
   await answerEach(argument, flags.json, (url) => {
-    const { engine, signer } = signerFor(url)
+    const { keyed, signer } = signerFor(url)
     try {
       return signOne(signer, url, options, flags)
     } catch (error) {
-      throw error instanceof ConfigError ? asTyped(error, flags, engine) : error
+      throw error instanceof ConfigError ? asTyped(error, flags, keyed) : error
     }
   })
 }

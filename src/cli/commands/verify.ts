@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { createGate } from '../../api.js'
+import { createSchemeSet } from '../../api.js'
 import type { Verdict } from '../../core/types.js'
 import { readPasted } from '../../explain/pasted.js'
 import type { ConfigFlags } from '../config.js'
@@ -15,13 +15,13 @@ function describe(verdict: Verdict): string {
 }
 
 async function verify(argument: string | undefined, flags: ConfigFlags & RequestFlags): Promise<void> {
-  const gateFor = await withLinkOptions(loadLinkConfig(flags), createGate)
+  const schemeSetFor = await withLinkOptions(loadLinkConfig(flags), createSchemeSet)
   const now = parseTimeFlag('--now', flags.now)
   const details = requestDetails(flags)
   await answerEach(argument, flags.json, (text, line) => {
     const { url, note } = readPasted(text)
     if (note) complain(line === undefined ? note : `line ${line}: ${note}`)
-    const { verdict } = gateFor(url).decide({ ...details, url }, now)
+    const { verdict } = schemeSetFor(url).decide({ ...details, url }, now)
     if (!verdict.ok) process.exitCode = EXIT.refused
     return flags.json ? JSON.stringify(verdict) : describe(verdict)
   })

@@ -6,7 +6,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest } from 'node:https'
 import { extname } from 'node:path'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { compileEntry, createGate, entriesOf, type OptionsInput, presetOf, type SignOptions } from '../../api.js'
+import { compileEntry, createSchemeSet, entriesOf, type OptionsInput, presetOf, type SignOptions } from '../../api.js'
 import { checkMembers, checkText, isRecord } from '../../core/check.js'
 import { encodeRaw, encodeUrl, percentEncode } from '../../core/encode.js'
 import { ConfigError, type Finding, findingText, ignoreWarning, warnTo } from '../../core/errors.js'
@@ -43,7 +43,7 @@ function reachableUrl(edge: RunningEdge): URL {
 function baseOf(site: Site, edge: RunningEdge): string {
   const url = reachableUrl(edge)
   if (site.name !== ANY_HOST) url.hostname = site.name
-  const [{ publicOrigin, scheme }] = site.gate.engines
+  const [{ publicOrigin, scheme }] = site.schemeSet.members
   // Without publicOrigin, a scheme that signs the host takes every request for HTTPS.
   if (scheme.namedKeys) return publicOrigin ?? `https://${url.host}`
   return publicOrigin ?? url.origin
@@ -108,9 +108,9 @@ function fieldsOf(specs: OptionSpecs): Field[] {
 /** The page's lists and fields follow from the presets' own declarations. */
 function choicesOf(sites: readonly Site[]): Choices {
   return {
-    sites: sites.map(({ name, gate, options }) => ({
+    sites: sites.map(({ name, schemeSet, options }) => ({
       name,
-      scheme: gate.engines.map(({ scheme }) => scheme.name).join(' or '),
+      scheme: schemeSet.members.map(({ scheme }) => scheme.name).join(' or '),
       shapes: entriesOf(options).flatMap((entry) => presetOf(entry)?.shape ?? []),
     })),
     schemes: ALL_PRESETS.map(({ name, vendor, shape, options, create }) => ({
@@ -146,9 +146,9 @@ function describe(options: OptionsInput): Described {
 
 function sign({ options, url, base, ip, expiresIn, signOptions }: Submission): Signed {
   // The page checks each link that it has signed, and shows the warnings then.
-  const [engine] = createGate(options, ignoreWarning, 'sign').engines
-  const { scheme, carrier } = engine
-  const signer = signerOf(engine)
+  const [keyed] = createSchemeSet(options, ignoreWarning, 'sign').members
+  const { scheme, carrier } = keyed
+  const signer = signerOf(keyed)
   const absolute = url.startsWith('/') ? base + url : url
   const requestHeaders = readHeaders('requestHeaders', signOptions.requestHeaders)
   const all = {
@@ -205,9 +205,9 @@ function explainForm(form: Submission): Explained {
   const request = requestOf(form)
   const warnings = new Map<string, Finding>()
   const warn = warnTo((finding) => warnings.set(findingText(finding), finding))
-  const { explanation, hints, engine, url, note } = investigatePasted(request, form.options, warn)
+  const { explanation, hints, keyed, url, note } = investigatePasted(request, form.options, warn)
   const { verdict, summary } = explanation
-  const parts = partsOf({ ...request, url }, engine, explanation)
+  const parts = partsOf({ ...request, url }, keyed, explanation)
   const rows = rowsOf(explanation)
   return {
     outcome: verdict.ok ? 'accepted' : verdict.reason,

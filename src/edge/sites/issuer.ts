@@ -1,6 +1,7 @@
 // Tokens in URLs, as the edge makes them for the files that a manifest or a redirect leads to.
-import type { Engine } from '../../core/engine.js'
+
 import { unlessConfigError } from '../../core/errors.js'
+import type { KeyedScheme } from '../../core/keyed-scheme.js'
 import type { ImportedKey } from '../../core/keys.js'
 import type { Link } from '../../core/link.js'
 import { appendParams, pickParams } from '../../core/query.js'
@@ -17,19 +18,19 @@ export type UrlToken = Pick<SignedParts, 'pathToken' | 'params'>
 export const withToken = ({ path, query }: Resource, { pathToken = '', params = '' }: UrlToken): string =>
   pathToken + path + appendParams(query, params)
 
-export const tokenOf = (engine: Engine, link: Link): UrlToken => ({
+export const tokenOf = (keyed: KeyedScheme, link: Link): UrlToken => ({
   pathToken: link.pathToken,
-  params: pickParams(link.rawQuery, engine.params),
+  params: pickParams(link.rawQuery, keyed.params),
 })
 
 /** The request for `resource` with `token`, as the sender of `viewer` would make it. */
-export function linkFor(viewer: Link, engine: Engine, resource: Resource, token: UrlToken): Link | undefined {
-  return engine.read({ url: withToken(resource, token), headers: viewer.headers, ip: viewer.ip, method: viewer.method })
+export function linkFor(viewer: Link, keyed: KeyedScheme, resource: Resource, token: UrlToken): Link | undefined {
+  return keyed.read({ url: withToken(resource, token), headers: viewer.headers, ip: viewer.ip, method: viewer.method })
 }
 
-export function opens(viewer: Link, engine: Engine, resource: Resource, token: UrlToken): boolean {
-  const link = linkFor(viewer, engine, resource, token)
-  return link !== undefined && engine.check(link).ok
+export function opens(viewer: Link, keyed: KeyedScheme, resource: Resource, token: UrlToken): boolean {
+  const link = linkFor(viewer, keyed, resource, token)
+  return link !== undefined && keyed.check(link).ok
 }
 
 /** As a player asks for it, with a parameter of its own such as `_HLS_msn` or `CMCD`. */
@@ -61,31 +62,31 @@ const DAY = 86_400
 
 /** One of a site's schemes whose first key can sign and whose tokens go in the URL. */
 export class Issuer {
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   private readonly parsedKeys = new Map<ImportedKey, unknown>()
   private traits: SigningTraits | undefined
 
-  constructor(engine: Engine) {
-    this.engine = engine
-    this.traits = engine.scheme.signing
+  constructor(keyed: KeyedScheme) {
+    this.keyed = keyed
+    this.traits = keyed.scheme.signing
   }
 
   /** `preferred` signs in place of the first key, if it can. */
   termsFor(viewer: Link, options: Partial<SchemeSignOptions>, preferred: ImportedKey | undefined): Terms {
-    const { engine } = this
-    const key = preferred && this.parsed(preferred) !== undefined ? preferred : engine.keys[0]
+    const { keyed } = this
+    const key = preferred && this.parsed(preferred) !== undefined ? preferred : keyed.keys[0]
     const { headers, method } = viewer
     return {
       viewer,
-      origin: linkFor(viewer, engine, { path: viewer.path, query: '' }, {})?.origin,
+      origin: linkFor(viewer, keyed, { path: viewer.path, query: '' }, {})?.origin,
       key: this.parsed(key),
-      options: { requestHeaders: headers, method, ...options, now: engine.now(), keyId: key.id, carrier: 'query' },
+      options: { requestHeaders: headers, method, ...options, now: keyed.now(), keyId: key.id, carrier: 'query' },
     }
   }
 
   /** `undefined` if the scheme cannot sign this. The token has not been verified. */
   sign({ origin, key, options }: Terms, { path, query }: Resource): UrlToken | undefined {
-    return unlessConfigError(() => this.engine.scheme.sign?.({ origin, path, query }, key, options))
+    return unlessConfigError(() => this.keyed.scheme.sign?.({ origin, path, query }, key, options))
   }
 
   /** The token has been read, and not verified. */
@@ -93,8 +94,8 @@ export class Issuer {
     const terms = { ...common, options: { ...common.options, ...times } }
     const own = { path: terms.viewer.path, query: '' }
     const token = this.sign(terms, own)
-    const link = token && linkFor(terms.viewer, this.engine, own, token)
-    const grant = link && this.engine.grantOf(link)
+    const link = token && linkFor(terms.viewer, this.keyed, own, token)
+    const grant = link && this.keyed.grantOf(link)
     // Another scheme than the viewer's may have no way to keep the token to one address.
     if (!token || !grant || (terms.options.ip !== undefined && grant.ip === undefined)) return undefined
     return { ...terms, token, expiresAt: grant.expiresAt ?? Number.POSITIVE_INFINITY }
@@ -109,7 +110,7 @@ export class Issuer {
   private tryOut(terms: Terms): SigningTraits | undefined {
     const usual = this.sample(terms, {})
     const own = { path: terms.viewer.path, query: '' }
-    if (!usual || !opens(terms.viewer, this.engine, own, usual.token)) return undefined
+    if (!usual || !opens(terms.viewer, this.keyed, own, usual.token)) return undefined
     const life = usual.expiresAt - terms.options.now
     const endOf = (expiresIn: number) => this.sample(terms, { expiresIn })?.expiresAt ?? usual.expiresAt
     const isFixed = !Number.isFinite(life) || [1, life + DAY].every((expiresIn) => endOf(expiresIn) === usual.expiresAt)
@@ -119,14 +120,14 @@ export class Issuer {
       fixedLife: isFixed ? life : undefined,
       endsEarly,
       roundsDown: !isFixed && endOf(life + Number(endsEarly) + 1) === usual.expiresAt,
-      signsQuery: !opens(terms.viewer, this.engine, withPlayerParam(own), usual.token),
+      signsQuery: !opens(terms.viewer, this.keyed, withPlayerParam(own), usual.token),
       isRandom: () => isRandom,
     }
   }
 
   /** `undefined` for a key that can only verify. */
   private parsed(key: ImportedKey): unknown {
-    const { scheme } = this.engine
+    const { scheme } = this.keyed
     if (!scheme.importKey) return key.value
     if (!this.parsedKeys.has(key)) {
       const parsed = unlessConfigError(() => scheme.importKey?.(key.text, 'sign'))

@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto'
-import { createGate, type OptionsInput, pickCoreOptions } from '../../api.js'
+import { createSchemeSet, type OptionsInput, pickCoreOptions } from '../../api.js'
 import type { Decision } from '../../core/decision.js'
-import type { Engine } from '../../core/engine.js'
 import { ConfigError, unlessConfigError, type Warn } from '../../core/errors.js'
-import type { Gate } from '../../core/gate.js'
+import type { KeyedScheme } from '../../core/keyed-scheme.js'
 import type { Scheme } from '../../core/scheme.js'
-import { type EngineSigner, signerOf } from '../../core/signer.js'
+import type { SchemeSet } from '../../core/scheme-set.js'
+import { type SchemeSigner, signerOf } from '../../core/signer.js'
 import { Guard } from '../../guard/guard.js'
 import { Policy } from '../../guard/policy.js'
 import type { Lifetimes } from '../cache/request.js'
@@ -22,9 +22,9 @@ export interface PlaylistRules {
 
 /** What a site does with the requests that one of its schemes accepts. */
 export interface SiteScheme {
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   /** Missing where the keys cannot sign, as with public keys. */
-  readonly signer: EngineSigner | undefined
+  readonly signer: SchemeSigner | undefined
   readonly originToken: NonNullable<Scheme['originToken']>
   readonly playlists: PlaylistRules | undefined
   /** Missing unless it can sign, and puts its tokens in the URL. */
@@ -32,7 +32,7 @@ export interface SiteScheme {
 }
 
 /** A request, and the scheme that read it. */
-type Reading = Pick<Decision, 'engine' | 'link'>
+type Reading = Pick<Decision, 'keyed' | 'link'>
 
 /** One host's configuration, compiled. A reload replaces it whole. */
 export interface Site {
@@ -43,7 +43,7 @@ export interface Site {
   readonly fingerprint: string
   readonly options: OptionsInput
   readonly guard: Guard
-  readonly gate: Gate
+  readonly schemeSet: SchemeSet
   readonly signRedirects: boolean
   readonly schemes: readonly SiteScheme[]
   readonly lifetimes: Lifetimes
@@ -62,21 +62,21 @@ export interface Site {
 }
 
 /** A header that carries the signed URL lets a client name any host. Only a site that pins its own can believe it. */
-function untrustedHeader({ scheme: { originToken }, publicOrigin }: Engine): string[] {
+function untrustedHeader({ scheme: { originToken }, publicOrigin }: KeyedScheme): string[] {
   return typeof originToken === 'object' && !publicOrigin ? [originToken.header] : []
 }
 
-function compileScheme(engine: Engine, settings: SiteSettings, origin: Origin | undefined): SiteScheme {
-  const { scheme } = engine
-  const signer = unlessConfigError(() => signerOf(engine))
+function compileScheme(keyed: KeyedScheme, settings: SiteSettings, origin: Origin | undefined): SiteScheme {
+  const { scheme } = keyed
+  const signer = unlessConfigError(() => signerOf(keyed))
   // In auth-only mode nothing is known of the origin, so it gets a token only if the user says so.
   const originToken =
     origin?.mayCheckTokens === false ? undefined : (settings.originToken ?? (origin && scheme.originToken))
   const signsPlaylists = settings.signPlaylists ?? (origin !== undefined && scheme.signsPlaylists === true)
   return {
-    engine,
+    keyed,
     signer,
-    issuer: signer && engine.carrier === 'query' ? new Issuer(engine) : undefined,
+    issuer: signer && keyed.carrier === 'query' ? new Issuer(keyed) : undefined,
     originToken: originToken ?? 'strip',
     playlists: signsPlaylists
       ? { confined: settings.playlistScope === 'folder', limit: settings.playlistLimit }
@@ -86,12 +86,12 @@ function compileScheme(engine: Engine, settings: SiteSettings, origin: Origin | 
 
 export function compileSite(name: string, config: SiteInput, authOnly: boolean, warn: Warn): Site {
   const options = pickCoreOptions(config)
-  const gate = createGate(options, warn)
+  const schemeSet = createSchemeSet(options, warn)
   const settings = readOptions('site', config, warn)
   const { mode, exposeReason, expiredStatus, defaultTtl, forceTtl, staleIfError } = settings
-  const guard = new Guard(gate, new Policy({ mode, exposeReason, expiredStatus }))
+  const guard = new Guard(schemeSet, new Policy({ mode, exposeReason, expiredStatus }))
   const origin = authOnly ? undefined : createOrigin(settings)
-  const schemes = gate.engines.map((engine) => compileScheme(engine, settings, origin))
+  const schemes = schemeSet.members.map((keyed) => compileScheme(keyed, settings, origin))
   const signing = (['signPlaylists', 'signRedirects'] as const).find((option) => settings[option])
   if (signing && !schemes.some(({ signer }) => signer)) {
     throw new ConfigError(signing, 'needs a first key that can sign; with a key pair, give the private key')
@@ -103,19 +103,19 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
     name,
     options,
     guard,
-    gate,
+    schemeSet,
     signRedirects: settings.signRedirects,
     schemes,
     origin,
     fingerprint: hash('sha256', origin?.identity ?? '', 'base64url').slice(0, 11),
     lifetimes: { defaultTtl, forceTtl, staleIfError },
     cors: settings.cors,
-    tokenCookies: gate.engines.flatMap(({ scheme }) => scheme.cookies ?? []),
-    tokenHeaders: gate.engines.flatMap(({ scheme }) => scheme.headers ?? []),
-    untrustedHeaders: gate.engines.flatMap(untrustedHeader),
-    schemeFor: ({ engine }) => schemes[gate.engines.indexOf(engine)] as SiteScheme,
-    now: () => gate.now(),
-    redact: (url) => gate.redact(url),
+    tokenCookies: schemeSet.members.flatMap(({ scheme }) => scheme.cookies ?? []),
+    tokenHeaders: schemeSet.members.flatMap(({ scheme }) => scheme.headers ?? []),
+    untrustedHeaders: schemeSet.members.flatMap(untrustedHeader),
+    schemeFor: ({ keyed }) => schemes[schemeSet.members.indexOf(keyed)] as SiteScheme,
+    now: () => schemeSet.now(),
+    redact: (url) => schemeSet.redact(url),
   }
 }
 
@@ -123,10 +123,10 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
  * A reload has put `next` in the place of the site that made a decision. This is its entry of the same scheme that
  * still has the link's key, or else the one that has taken the old entry's place.
  */
-export function counterpartOf({ engine, link }: Reading, earlier: Site, next: Site): SiteScheme {
-  const isAlike = (other: SiteScheme) => other.engine.scheme.name === engine.scheme.name
+export function counterpartOf({ keyed, link }: Reading, earlier: Site, next: Site): SiteScheme {
+  const isAlike = (other: SiteScheme) => other.keyed.scheme.name === keyed.scheme.name
   const alike = next.schemes.filter(isAlike)
-  const keyed = link && alike.find((each) => each.engine.isGenuine(link))
-  const place = earlier.schemes.filter(isAlike).findIndex((each) => each.engine === engine)
-  return keyed ?? alike[place] ?? alike[0] ?? (next.schemes[0] as SiteScheme)
+  const withKey = link && alike.find((each) => each.keyed.isGenuine(link))
+  const place = earlier.schemes.filter(isAlike).findIndex((each) => each.keyed === keyed)
+  return withKey ?? alike[place] ?? alike[0] ?? (next.schemes[0] as SiteScheme)
 }

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import { type Decision, type OriginTarget, originTargetOf } from '../../core/decision.js'
-import type { Engine } from '../../core/engine.js'
+import type { KeyedScheme } from '../../core/keyed-scheme.js'
 import type { Link } from '../../core/link.js'
 import type { Grant } from '../../core/scheme.js'
 import type { CoreSignOptions } from '../../core/types.js'
@@ -20,7 +20,7 @@ export class Admission {
   readonly basis: 'token' | 'exempt' | 'report'
   readonly site: Site
   /** The scheme that read the link, and what the site does with its requests. */
-  readonly engine: Engine
+  readonly keyed: KeyedScheme
   readonly scheme: SiteScheme
   readonly link: Link
   /** The query without any token. */
@@ -37,14 +37,14 @@ export class Admission {
 
   /** A refused decision makes an admission for report mode. */
   constructor(site: Site, decision: Decision, link: Link, query: string) {
-    const { verdict, engine } = decision
+    const { verdict, keyed } = decision
     this.basis = verdict.ok ? (verdict.exempt ? 'exempt' : 'token') : 'report'
     this.site = site
-    this.engine = engine
+    this.keyed = keyed
     this.link = link
     this.scheme = site.schemeFor(decision)
     this.query = query
-    this.cacheKey = verdict.ok ? verdict.cacheKey : engine.cacheKey(link.path, query)
+    this.cacheKey = verdict.ok ? verdict.cacheKey : keyed.cacheKey(link.path, query)
     this.expiresAt = verdict.ok ? verdict.expiresAt : null
     this.keyIndex = verdict.ok ? verdict.keyIndex : null
     this.decision = decision
@@ -76,13 +76,13 @@ export class Admission {
 
   /** What the viewer's token allows. */
   grant(): Grant | undefined {
-    return this.basis === 'token' ? this.engine.grantOf(this.link) : undefined
+    return this.basis === 'token' ? this.keyed.grantOf(this.link) : undefined
   }
 
   /** Signing options that tie a new link to this viewer in the way that the viewer's own link is tied. */
   binding(): Pick<CoreSignOptions, 'ip' | 'requestHeaders'> {
     const ip = this.grant()?.ip
-    const signsHeaders = this.engine.scheme.signOptions?.includes('requestHeaders')
+    const signsHeaders = this.keyed.scheme.signOptions?.includes('requestHeaders')
     return { ...(ip !== undefined && { ip }), ...(signsHeaders && { requestHeaders: this.link.headers }) }
   }
 
@@ -93,10 +93,10 @@ export class Admission {
 
   /** Whether the viewer's token still holds once the cache key's rule has dropped or sorted parameters. */
   tokenSurvivesKeyRule(): boolean {
-    const { engine, link } = this
-    if (this.basis !== 'token' || engine.keyQuery(this.query) === link.query) return true
+    const { keyed, link } = this
+    if (this.basis !== 'token' || keyed.keyQuery(this.query) === link.query) return true
     const { headers, ip, method } = link
-    const pulled = engine.read({ url: this.signedOrigin + this.originTarget(false).withToken, headers, ip, method })
-    return pulled !== undefined && engine.check(pulled).ok
+    const pulled = keyed.read({ url: this.signedOrigin + this.originTarget(false).withToken, headers, ip, method })
+    return pulled !== undefined && keyed.check(pulled).ok
   }
 }

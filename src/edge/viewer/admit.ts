@@ -1,6 +1,6 @@
 // From a request to its admission, or to the short answer that it gets in place of a file.
 import { Decision } from '../../core/decision.js'
-import { REFUSED } from '../../core/engine.js'
+import { REFUSED } from '../../core/keyed-scheme.js'
 import type { Refused } from '../../core/types.js'
 import { headerText } from '../http/headers.js'
 import { Admission } from './admission.js'
@@ -61,7 +61,7 @@ export function answerProxy(visit: Visit, header: string): LocalResponse {
   visit.url = typeof url === 'string' ? url : ''
 
   const judged = visit.site.guard.decide(visit, { method: viewersMethod(visit) })
-  const decision = url === undefined ? new Decision(REFUSED.missing, judged.engine, undefined) : judged
+  const decision = url === undefined ? new Decision(REFUSED.missing, judged.keyed, undefined) : judged
   const admission = record(visit, decision)
   if (!admission) {
     const { status, headers, body } = refusal(visit, decision)

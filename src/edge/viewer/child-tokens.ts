@@ -34,8 +34,8 @@ function lazy<T>(compute: () => T): () => T {
  * The random field of new tokens, which stands for the link that the viewer began with. A link that the edge made
  * hands it on, so that a file has one URL whichever playlist names it.
  */
-function nonceAfter({ engine }: Admission, token: Token): string {
-  const nonce = engine.scheme.signing?.nonceOf?.(token) ?? ''
+function nonceAfter({ keyed }: Admission, token: Token): string {
+  const nonce = keyed.scheme.signing?.nonceOf?.(token) ?? ''
   return OWN_NONCE.test(nonce) ? nonce : `es${hash('sha256', token.signature).slice(0, 12)}`
 }
 
@@ -48,15 +48,15 @@ class NewTokens {
   private readonly writtenAt: number | undefined
 
   constructor(admission: Admission, issuer: Issuer, endsWithLink: boolean) {
-    const { engine, link } = admission
-    const token = engine.scheme.read(link) as Token
+    const { keyed, link } = admission
+    const token = keyed.scheme.read(link) as Token
     // Tokens that end with the viewer's link use its key, so that a rotation changes no URL in a live playlist.
-    const key = endsWithLink && issuer.engine === engine ? engine.keys[admission.keyIndex ?? 0] : undefined
+    const key = endsWithLink && issuer.keyed === keyed ? keyed.keys[admission.keyIndex ?? 0] : undefined
     this.issuer = issuer
     this.terms = issuer.termsFor(link, { ...admission.binding(), nonce: nonceAfter(admission, token) }, key)
     this.traits = issuer.traitsOn(this.terms)
     this.expiresAt = admission.expiresAt
-    this.writtenAt = engine.scheme.writtenTime?.(token)?.seconds
+    this.writtenAt = keyed.scheme.writtenTime?.(token)?.seconds
   }
 
   /**
@@ -82,19 +82,19 @@ class NewTokens {
 
   /** Whether a new token for one file opens others too. That can depend on the path, so it is checked on a real one. */
   isWide({ viewer, token }: Sample): boolean {
-    return opens(viewer, this.issuer.engine, neighbourOf(viewer.path), token)
+    return opens(viewer, this.issuer.keyed, neighbourOf(viewer.path), token)
   }
 
   /** A token for `resource`, which is verified unless the caller knows that nothing in it could spoil one. */
   issue(terms: Terms, resource: Resource, isPlain: boolean): UrlToken | undefined {
     const token = this.issuer.sign(terms, resource)
-    return token && (isPlain || opens(terms.viewer, this.issuer.engine, resource, token)) ? token : undefined
+    return token && (isPlain || opens(terms.viewer, this.issuer.keyed, resource, token)) ? token : undefined
   }
 
   /** Like `issue`, in the form that holds whatever parameters follow, if the scheme has one. */
   issueForAnyQuery(terms: Terms, resource: Resource, isPlain: boolean): UrlToken | undefined {
     const { path, query } = resource
-    const widening = this.issuer.engine.scheme.anyQuery?.({ origin: terms.origin, path, query })
+    const widening = this.issuer.keyed.scheme.anyQuery?.({ origin: terms.origin, path, query })
     // That form is a prefix, which must not take in the playlist.
     if (!widening || terms.viewer.path.startsWith(path)) return undefined
     return this.issue({ ...terms, options: { ...terms.options, ...widening } }, resource, isPlain)
@@ -115,7 +115,7 @@ class NewTokens {
     const { issuer, terms } = this
     const own = { path: terms.viewer.path, query: '' }
     const checked = (sample: Sample | undefined) =>
-      sample && sample.expiresAt <= latest && opens(terms.viewer, issuer.engine, own, sample.token) ? sample : undefined
+      sample && sample.expiresAt <= latest && opens(terms.viewer, issuer.keyed, own, sample.token) ? sample : undefined
     return checked(issuer.sample(terms, times)) ?? checked(issuer.sample(terms, {}))
   }
 }
@@ -135,13 +135,13 @@ export class ChildTokens {
 
   /** Segments outlast the viewer's link by `runningTime` seconds. */
   constructor(admission: Admission, runningTime = 0) {
-    const { engine, link, scheme, site } = admission
+    const { keyed, link, scheme, site } = admission
     // If the scheme that admitted the viewer cannot sign, the first that can does so.
     const issuer = scheme.issuer ?? site.schemes.find((each) => each.issuer)?.issuer
     this.admission = admission
-    this.parent = tokenOf(engine, link)
-    const neighbour = linkFor(link, engine, { ...neighbourOf(link.path), query: link.query }, this.parent)
-    this.parentMayBeWide = neighbour !== undefined && engine.isGenuine(neighbour)
+    this.parent = tokenOf(keyed, link)
+    const neighbour = linkFor(link, keyed, { ...neighbourOf(link.path), query: link.query }, this.parent)
+    this.parentMayBeWide = neighbour !== undefined && keyed.isGenuine(neighbour)
     this.fresh = issuer && new NewTokens(admission, issuer, runningTime === 0)
     this.beyond = lazy(() => (runningTime > 0 ? this.fresh?.beyondLink(runningTime) : undefined))
   }
@@ -175,6 +175,6 @@ export class ChildTokens {
   }
 
   private parentCovers(resource: Resource): boolean {
-    return this.parentMayBeWide && opens(this.admission.link, this.admission.engine, resource, this.parent)
+    return this.parentMayBeWide && opens(this.admission.link, this.admission.keyed, resource, this.parent)
   }
 }

@@ -17,12 +17,12 @@ const escapeBytes = (text: string): string =>
 const fileOf = (path: string): string => unambiguousPath(path) ?? normalisePath(path)
 
 function onlyAddsSlash(admission: Admission, { path, query }: Resource): boolean {
-  const queries = ['', admission.query, admission.engine.keyQuery(admission.query)]
+  const queries = ['', admission.query, admission.keyed.keyQuery(admission.query)]
   return path.endsWith('/') && fileOf(path.slice(0, -1)) === fileOf(admission.link.path) && queries.includes(query)
 }
 
 function tokenFor(admission: Admission, target: Resource): UrlToken | undefined {
-  if (!admission.hasUrlToken || admission.site.gate.isExempt(target.path)) return undefined
+  if (!admission.hasUrlToken || admission.site.schemeSet.isExempt(target.path)) return undefined
   if (admission.site.signRedirects) return new ChildTokens(admission).forFile(target)
   return onlyAddsSlash(admission, target) ? new ChildTokens(admission).forFileAlone(target) : undefined
 }
@@ -33,11 +33,11 @@ function tokenFor(admission: Admission, target: Resource): UrlToken | undefined 
  */
 function standsAlone(visit: AdmittedVisit, { path, query }: Resource): boolean {
   const { headers, ip, method, admission } = visit
-  const { verdict, engine, link } = visit.site.gate.decide({ url: path + query, headers, ip, method })
+  const { verdict, keyed, link } = visit.site.schemeSet.decide({ url: path + query, headers, ip, method })
   if (!verdict.ok || !link) return false
   if (verdict.exempt || (verdict.expiresAt ?? 0) <= (admission.expiresAt ?? Number.POSITIVE_INFINITY)) return true
-  const pulled = { path: admission.link.path, query: admission.engine.keyQuery(admission.query) }
-  return !opens(admission.link, engine, pulled, tokenOf(engine, link))
+  const pulled = { path: admission.link.path, query: admission.keyed.keyQuery(admission.query) }
+  return !opens(admission.link, keyed, pulled, tokenOf(keyed, link))
 }
 
 function targetFor(visit: AdmittedVisit, url: SiteUrl, isRedirect: boolean): string {

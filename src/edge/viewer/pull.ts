@@ -35,7 +35,7 @@ export function forwardedHeaders({ req, sender, admission }: AdmittedVisit, { or
   const set = (name: string, value: string | undefined) => {
     if (value && origin?.getsHeader(name)) headers[name] = value
   }
-  const [protocol, host] = admission.engine.publicOrigin?.split('://') ?? [sender.protocol, sender.host]
+  const [protocol, host] = admission.keyed.publicOrigin?.split('://') ?? [sender.protocol, sender.host]
   const { via } = sender.headers
 
   // Spellings that share an entry must look the same to the origin too, or one of them would decide for all.
@@ -61,17 +61,17 @@ function withoutTokenHeaders(site: Site, headers: Headers, kept?: Scheme): Heade
 
 /** `undefined` if the scheme cannot sign this URL. */
 function signAfresh(admission: Admission, scheme: SiteScheme, bare: Carriers, method: string): Carriers | undefined {
-  const { engine, signer } = scheme
+  const { keyed, signer } = scheme
   if (!signer) return undefined
   const { target, headers } = bare
   const url = admission.signedOrigin + target
-  const options = { ...admission.binding(), ...(engine.scheme.signOptions?.includes('method') && { method }) }
+  const options = { ...admission.binding(), ...(keyed.scheme.signOptions?.includes('method') && { method }) }
   return unlessConfigError(() => {
-    if (engine.carrier === 'query') {
+    if (keyed.carrier === 'query') {
       const { path, query } = splitTarget(signer.sign(url, options))
       return { target: path + query, headers }
     }
-    if (engine.carrier === 'header') return { target, headers: { ...headers, ...signer.signHeaders(url, options) } }
+    if (keyed.carrier === 'header') return { target, headers: { ...headers, ...signer.signHeaders(url, options) } }
     const cookie = [headers.cookie ?? [], cookieHeader(signer.signCookies(url, options))].flat().join('; ')
     return { target, headers: { ...headers, cookie } }
   })
@@ -85,16 +85,16 @@ function placeToken(admission: Admission, site: Site, headers: Headers, method: 
   const { basis, link } = admission
   const target = admission.originTarget()
   const scheme = site.schemeFor(admission)
-  const { engine, originToken } = scheme
+  const { keyed, originToken } = scheme
   const bare = { target: target.bare, headers: withoutTokenHeaders(site, headers) }
   if (originToken === 'strip' || basis === 'exempt') return bare
 
   const origin = admission.signedOrigin
-  const own = { target: target.withToken, headers: withoutTokenHeaders(site, headers, engine.scheme) }
-  const arrival = engine.now() + (followUp ? FOLLOW_UP_MARGIN : 0)
+  const own = { target: target.withToken, headers: withoutTokenHeaders(site, headers, keyed.scheme) }
+  const arrival = keyed.now() + (followUp ? FOLLOW_UP_MARGIN : 0)
   // In report mode, a token that the edge would refuse goes as it came, for the origin to judge.
-  const pulled = engine.read({ url: origin + own.target, headers, ip: link.ip, method })
-  const keepsOwn = basis === 'report' || (pulled !== undefined && engine.check(pulled, arrival).ok)
+  const pulled = keyed.read({ url: origin + own.target, headers, ip: link.ip, method })
+  const keepsOwn = basis === 'report' || (pulled !== undefined && keyed.check(pulled, arrival).ok)
   const signed = (keepsOwn ? undefined : signAfresh(admission, scheme, bare, method)) ?? own
   if (originToken === 'keep' || signed.target === bare.target) return signed
   return { target: bare.target, headers: { ...signed.headers, [originToken.header]: origin + signed.target } }
@@ -123,13 +123,13 @@ export function originRequest(visit: AdmittedVisit, site: Site, options: PullOpt
     secret: sendsTokens ? traceOf(`${target} ${visit.url}`, admission.link.path + admission.query) : undefined,
     signal,
     // A scope that goes by extension may exempt `/a/` and yet guard `/a/index.html`.
-    mayRead: (path) => admission.basis !== 'exempt' || admission.site.gate.isExempt(path),
+    mayRead: (path) => admission.basis !== 'exempt' || admission.site.schemeSet.isExempt(path),
   }
 }
 
 /** In auth-only mode: the URL for the proxy to pull, and the key under which to store what comes back. */
 export function proxyPull(admission: Admission): { url: string; key: string } {
-  const { basis, scheme, engine, link } = admission
+  const { basis, scheme, keyed, link } = admission
   const { bare, withToken } = admission.originTarget(false)
   // A proxy that stores what a refused request brings stores it under a key that nobody else will have.
   const key = basis === 'report' ? `unverified:${randomUUID()}` : admission.cacheKey
@@ -138,5 +138,5 @@ export function proxyPull(admission: Admission): { url: string; key: string } {
   // The proxy takes only a URL from us, so a token in a cookie or a header cannot be replaced.
   const fresh = admission.hasUrlToken && signAfresh(admission, scheme, { target: bare, headers: {} }, 'GET')
   if (fresh) return { url: fresh.target, key }
-  return { url: admission.originTarget(true).withToken, key: engine.cacheKey(link.path, '') + admission.query }
+  return { url: admission.originTarget(true).withToken, key: keyed.cacheKey(link.path, '') + admission.query }
 }

@@ -27,11 +27,11 @@ export const spell = (host: string, path: string): string =>
 /** Takes off whatever one of the site's schemes reads as a token. `undefined` for a URL that the edge would refuse. */
 export function withoutTokens({ site, sender }: Visit, { path, query }: Resource): Resource | undefined {
   let bare: Resource = { path, query }
-  for (const engine of site.gate.engines) {
-    const link = engine.read({ url: bare.path + bare.query, headers: { host: sender.host } })
+  for (const keyed of site.schemeSet.members) {
+    const link = keyed.read({ url: bare.path + bare.query, headers: { host: sender.host } })
     if (!link) return undefined
     // A parameter that merely shares its name with one of a token's stays.
-    bare = { path: link.path, query: typeof engine.scheme.read(link) === 'string' ? link.rawQuery : link.query }
+    bare = { path: link.path, query: typeof keyed.scheme.read(link) === 'string' ? link.rawQuery : link.query }
   }
   return bare
 }

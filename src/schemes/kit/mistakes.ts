@@ -132,7 +132,7 @@ export interface Diagnosis {
   readonly calendar?: CalendarTime | undefined
 }
 
-/** Presets that share one engine. */
+/** Presets that share one implementation. */
 export interface Family {
   /** Finds the preset and the mistakes that give the link's digest. `options` is set if they name one of the family. */
   search(target: Target, options: Readonly<Record<string, unknown>> | undefined, search: Search): Diagnosis | undefined

@@ -51,7 +51,7 @@ interface Child extends Reference, Resource {
 }
 
 function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
-  const { gate } = visit.site
+  const { schemeSet } = visit.site
   const parent = visit.admission.link.path
   // A copy, since a slice would keep the viewer's whole URL alive for as long as the playlist is cached.
   const folder = Buffer.from(parent.slice(0, parent.lastIndexOf('/') + 1)).toString()
@@ -61,12 +61,12 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
   // A playlist that outlasted its parent could renew the viewer's link.
   const isNested = (path: string) => path === parent || HLS.url.test(normalisePath(path))
   const accessTo = (path: string): Child['access'] => {
-    if (gate.isExempt(path)) return 'exempt'
+    if (schemeSet.isExempt(path)) return 'exempt'
     return !confined || (scope !== undefined && unambiguousPath(path)?.startsWith(scope)) ? 'signed' : 'withheld'
   }
 
   return (uri: string, { start, end, nested }: Reference): Child | undefined => {
-    const isPlain = hasPlainFolder && PLAIN_NAME.test(uri) && gate.pathTokenLength(folder + uri) === 0
+    const isPlain = hasPlainFolder && PLAIN_NAME.test(uri) && schemeSet.pathTokenLength(folder + uri) === 0
     if (isPlain) {
       const path = folder + uri
       const access = accessTo(path)

@@ -43,7 +43,7 @@ export function findKey(scheme: Scheme, token: Token, keys: KeyRing): number {
 }
 
 /** One scheme with its keys. It checks tokens, and knows nothing of the scope or of other schemes. */
-export class Engine {
+export class KeyedScheme {
   private readonly settings: Settings
   readonly scheme: Scheme
   /** The query parameters that make up the token. */
