@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -7,17 +7,23 @@ import { cacheOf, FLAGS, startOrigin } from '../support/edge.js'
 import { send } from '../support/http.js'
 import { typeA } from '../support/links.js'
 import { fleet, SLICE } from '../support/redis.js'
-import { buildReleased } from '../support/released.js'
+import { buildReleased, FIRST_RELEASE, LATEST_RELEASE } from '../support/released.js'
 import { eventually, start } from '../support/system.js'
 
 const home = mkdtempSync(join(tmpdir(), 'edgeseal-'))
-beforeAll(() => void buildReleased(home))
+const RELEASES = [FIRST_RELEASE, LATEST_RELEASE]
+beforeAll(() => {
+  for (const release of RELEASES) {
+    mkdirSync(join(home, release))
+    buildReleased(join(home, release), release)
+  }
+})
 afterAll(() => rmSync(home, { recursive: true, force: true }))
 
-/** The first release, as a process, with the members of an edge from `startEdge` that these tests use. */
-async function oldEdge(origin, redis) {
+/** A release, as a process, with the members of an edge from `startEdge` that these tests use. */
+async function oldEdge(origin, redis, release = FIRST_RELEASE) {
   const flags = [...FLAGS, '--origin', origin.url, '--redis', redis, '--slice-size', `${SLICE}`]
-  const main = join(home, 'dist/cli/main.js')
+  const main = join(home, release, 'dist/cli/main.js')
   const running = start(process.execPath, [main, 'serve', '--port', '0', '--admin-port', '0', ...flags])
   await running.until(/"ready"/)
   const [base, admin] = ['edge', 'admin'].map((name) => running.output.match(`${name} listening at ([^"]+)`)[1])
@@ -31,13 +37,15 @@ async function oldEdge(origin, redis) {
 const URLS = ['/small', '/big', '/small?w=1', '/big/%E6%8A%A5[1]', '/vary']
 const pathOf = (url) => url.split('?')[0]
 
-describe.each([
-  ['an old edge', 'a new one'],
-  ['a new edge', 'an old one'],
-])('%s beside %s', (first) => {
+describe.each(
+  RELEASES.flatMap((release) => [
+    ['an old edge', 'a new one', release],
+    ['a new edge', 'an old one', release],
+  ]),
+)('%s beside %s (%s)', (first, _second, release) => {
   async function pair(traits) {
     const all = await fleet({ traits })
-    const edges = [await oldEdge(all.origin, all.url), await all.edge()]
+    const edges = [await oldEdge(all.origin, all.url, release), await all.edge()]
     return { ...all, edges: first === 'an old edge' ? edges : edges.reverse() }
   }
 

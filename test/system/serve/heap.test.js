@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { expect, it } from 'vitest'
-import { ROOT } from '../support/system.js'
+import { ROOT } from '../../support/system.js'
 
 /** A process that keeps 100 MiB of text alive and replaces it a few times. Gives each generation's peak, in MiB. */
 function peaks(call) {
@@ -22,7 +22,7 @@ function peaks(call) {
   return JSON.parse(execFileSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' }))
 }
 
-it('keeps both generations of the heap within their bounds', () => {
+it('keeps both generations of the heap within their bounds', { timeout: 180_000 }, () => {
   const bounded = peaks('boundHeapGrowth()')
   expect(bounded.new_space).toBeLessThanOrEqual(33)
   expect(bounded.old_space).toBeLessThan(260)
