@@ -116,7 +116,7 @@ const PRIVATE_APIS = {
       'cli/serve/v8-flags.ts',
       'setFlagsFromString',
       () => {
-        const flags = [...SOURCES.get('cli/serve/v8-flags.ts').matchAll(/['`]--(?:no-)?([a-z-]+)/g)]
+        const flags = [...SOURCES.get('cli/serve/v8-flags.ts').matchAll(/['` ]--(?:no-)?([a-z-]+)/g)]
         const known = node('--v8-options')
         expect(flags).not.toEqual([])
         for (const [, flag] of flags) expect(known).toContain(`\n  --${flag} (`)
@@ -127,6 +127,12 @@ const PRIVATE_APIS = {
       'cli/serve/v8-flags.ts',
       'gc-memory-reducer-start-delay-ms',
       shownBy('system/serve/start.test.js', "keeps V8's memory reducer from running"),
+    ],
+    [
+      "the heap's growth follows its flags as they change",
+      'cli/serve/v8-flags.ts',
+      'semi-space-growth-factor',
+      shownBy('system/serve/heap.test.js', 'keeps both generations of the heap within their bounds'),
     ],
   ],
 
