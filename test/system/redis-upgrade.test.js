@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -8,7 +8,7 @@ import { send } from '../support/http.js'
 import { typeA } from '../support/links.js'
 import { fleet, SLICE } from '../support/redis.js'
 import { buildReleased, FIRST_RELEASE, LATEST_RELEASE } from '../support/released.js'
-import { eventually, start } from '../support/system.js'
+import { eventually, ROOT, start } from '../support/system.js'
 
 const home = mkdtempSync(join(tmpdir(), 'edgeseal-'))
 const RELEASES = [FIRST_RELEASE, LATEST_RELEASE]
@@ -17,6 +17,9 @@ beforeAll(() => {
     mkdirSync(join(home, release))
     buildReleased(join(home, release), release)
   }
+  // The admin port reads the calculator's files as it starts. These tests never ask for them.
+  const page = 'dist/edge/admin/page'
+  cpSync(join(ROOT, page), join(home, LATEST_RELEASE, page), { recursive: true })
 })
 afterAll(() => rmSync(home, { recursive: true, force: true }))
 
