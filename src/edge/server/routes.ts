@@ -76,6 +76,7 @@ export class Router {
     app.addHook('onRequest', (request: EdgeRequest, reply, done) => {
       const visit = this.receive(request.raw, reply.raw)
       if (!(visit instanceof Visit)) return sendLocal(reply, visit)
+      this.accessLog.watch(visit)
       request[VISIT] = visit
       request.edgeseal = visit.decision?.verdict ?? null
       if (authHeader === undefined) hideToken(visit)
@@ -112,9 +113,10 @@ export class Router {
       try {
         if (req.method !== 'GET' && req.method !== 'HEAD') return app.routing(req, res)
         const visit = this.receive(req, res)
-        if (!(visit instanceof Visit)) writeLocal(res, visit)
-        else if (visit.localResponse) writeLocal(res, visit.localResponse)
+        if (!(visit instanceof Visit)) return writeLocal(res, visit)
+        if (visit.localResponse) writeLocal(res, visit.localResponse)
         else pipeline.serve(visit as AdmittedVisit)
+        this.accessLog.watch(visit)
       } catch (error) {
         // Nothing above this listener catches, and Node throws for a header that a custom scheme has spoilt.
         logger.error({ err: error }, 'internal error')
@@ -144,7 +146,6 @@ export class Router {
     if (!visit.localResponse && !res.socket && !this.joinPipeline(req.socket, res)) {
       visit.localResponse = TOO_MANY_PIPELINED
     }
-    this.accessLog.watch(visit)
     return visit
   }
 
