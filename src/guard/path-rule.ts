@@ -6,20 +6,23 @@
 // that shape, and a real folder can have it, so the shape proves nothing. A request may also meet several guards.
 //
 //   What this guard decides about the URL as received    The prefix to strip     The verdict
-//   1. Accepted, and a key signed the prefix             That prefix             Stands
+//   1. Verified by its path token, or an exempt file
+//      whose prefix a key signed                         That prefix             Stands
 //   2. Verified as a whole, by a query token or cookie   None                    Stands
 //   3. Like 2, but the prefix is another guard's, and
-//      that one verifies it: a link signed for both      That prefix             Stands
-//   4. Exempt, and this guard has no such prefix         Unchanged, or a guess   Stands if the path that is left is
+//      that one accepts it: a link signed for both       That prefix             Stands
+//   4. Exempt, and its schemes see no prefix             Unchanged, or a guess   Stands if the path that is left is
 //                                                                                exempt too, and else needs a token
-//   5. Refused, in enforce mode                          Unchanged, or a guess   Stands, so no handler runs
-//   6. Refused, in report mode                           The prefix it read      Stands, and is only logged
+//   5. Refused in enforce mode. This includes an
+//      exempt file behind a made-up prefix               Unchanged, or a guess   Stands, so no handler runs
+//   6. Refused in report mode                            The prefix it read      Stands, and is only logged
 //
 // The prefix is not changed if a guard that has already passed the request would refuse the new path. An accepted
 // request whose prefix is then not the one in the table is refused as a mismatch.
 //
-// A guess is a prefix that is stripped for its shape alone. Only Fastify acts on one, to find the route whose keys
-// decide. It stays a guess until a guard reaches case 1 or 6, and no handler runs while it is one.
+// A guess is a prefix that is stripped for its shape alone. Only Fastify makes use of one, to find the route whose keys
+// decide. Cases 1 and 6 settle it. In case 4, and on a route without a guard, it is still open when the rule is done, so
+// the adapter has a last check: unless some key signed the prefix, it refuses the request.
 import type { Decision } from '../core/decision.js'
 import { REFUSED } from '../core/keyed-scheme.js'
 import type { SchemeSet } from '../core/scheme-set.js'
@@ -35,6 +38,7 @@ export interface RequestRecord {
   readonly strippedFor: SchemeSet | undefined
   /** The URL before the prefix was stripped. It is kept only from then on, since frameworks keep it until then. */
   readonly receivedUrl: string | undefined
+  /** The prefix was stripped for its shape, and nobody has checked it yet. */
   readonly isGuess: boolean
   /** The enforcing guards that have let the request through. */
   readonly passed: readonly { readonly guard: Guard; readonly decision: Decision }[]
@@ -77,11 +81,11 @@ export function applyPathRule(guard: Guard, request: RequestDetails, at: Positio
     const changed = { ...guess(prefix, guard.schemeSet, request.url), passed: before.passed }
     const stripped = withoutPrefix(at.url, prefix)
     const agrees = (earlier: RequestRecord['passed'][number]) =>
-      holdToPath(earlier.guard, earlier.decision, request, mounted(at.mount, stripped), changed).verdict.ok
+      verdictForPath(earlier.guard, earlier.decision, request, mounted(at.mount, stripped), changed).verdict.ok
     if (before.passed.every(agrees)) [record, seen] = [changed, stripped]
   }
 
-  const decision = holdToPath(guard, first, request, mounted(at.mount, seen), record)
+  const decision = verdictForPath(guard, first, request, mounted(at.mount, seen), record)
   const { enforces } = guard.policy
   if (enforces && !decision.verdict.ok) return { decision, record }
   const isOwn = record.strippedPrefix !== '' && record.strippedPrefix === decision.link?.pathToken
@@ -128,12 +132,14 @@ function prefixToStrip(
 
   const isReported = !verdict.ok && !guard.policy.enforces && verdict.reason !== 'missing'
   if (isReported && link && guard.schemeSet.tokenShapeIn(request.url) !== '') return read
-  // Nothing verified here. An earlier guess stays, since the route that it leads to may have its own keys.
-  return record.strippedFor ? record.strippedPrefix : read || tokenShape
+  // Nothing verified here. What was decided earlier stays, since the route that it leads to may have its own keys.
+  if (record.strippedFor) return record.strippedPrefix
+  // Nobody has decided yet, so guess.
+  return read || tokenShape
 }
 
-/** The last column of the table. `seen` is the URL that the application acts on. */
-function holdToPath(
+/** The last column of the table: a guard's `first` decision, held against the URL that the application has `seen`. */
+function verdictForPath(
   guard: Guard,
   first: Decision,
   request: RequestDetails,
@@ -149,11 +155,11 @@ function holdToPath(
   return isForBoth ? decision : decision.overruled(REFUSED.mismatch)
 }
 
-/** For a link that one guard has verified as a whole: whether the prefix inside it is another guard's valid token. */
+/** For a link that one guard has verified as a whole: whether the prefix inside it is a token that another guard accepts. */
 function isSignedForBoth(request: RequestDetails, { strippedPrefix, strippedFor }: RequestRecord): boolean {
   if (strippedPrefix === '') return false
   const other = strippedFor?.decide(request)
-  return other?.isVerified === true && other.link?.pathToken === strippedPrefix
+  return other?.verdict.ok === true && other.link?.pathToken === strippedPrefix
 }
 
 /** The prefix need not be at the start, or there at all, since the application may have rewritten the URL. */

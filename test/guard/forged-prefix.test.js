@@ -7,7 +7,7 @@ import edgeseal, { rewriteUrl } from '../../src/adapters/fastify/index.ts'
 import { createVerifier } from '../../src/index.ts'
 import { APPS, OTHER_KEY, PATH, QUERY, SHAPED, warnings } from '../adapters/apps.js'
 import { listen, send } from '../support/http.js'
-import { modeA, NOW } from '../support/links.js'
+import { modeA, NOW, typeA } from '../support/links.js'
 
 const scope = { only: { paths: '/paid' } }
 const echo = ({ url }) => url
@@ -35,6 +35,14 @@ describe.each(APPS)('%s', (_name, start) => {
     const base = await start({ ...PATH, scope })
     expect((await send(base, modeA('/free/a', { time: NOW }))).json.path).toBe('/free/a')
     expect((await send(base, `${SHAPED}/free/a`)).status).toBe(403)
+  })
+
+  it('serves an exempt file by a link that was signed for two guards', async () => {
+    warnings()
+    const free = { except: { paths: '/free' } }
+    const base = await start({ ...PATH, scope: free }, { ...QUERY, scope: free })
+    expect((await send(base, typeA(modeA('/free/a')))).json.path).toBe('/free/a')
+    expect((await send(base, typeA(`${SHAPED}/free/a`))).status).toBe(403)
   })
 
   it('removes any prefix in report mode', async () => {
@@ -92,4 +100,31 @@ it('lets a later registration vouch for a prefix that an earlier one knows nothi
   const app = Fastify({ rewriteUrl: rewriteUrl(PATH) }).register(edgeseal, { ...QUERY, scope })
   app.register(async (child) => void child.register(edgeseal, { ...PATH, keys: OTHER_KEY }).get('/a', echo))
   expect(await reached(app, modeA('/a', { key: OTHER_KEY }), modeA('/a'))).toEqual(['/a', 403])
+})
+
+it("takes no retired key from rewriteUrl's copy, on a host that has no verifier", async () => {
+  const verifier = createVerifier(PATH)
+  const app = Fastify({ rewriteUrl: rewriteUrl(PATH) }).get('/admin', OPEN, echo)
+  app.register(edgeseal, { verifier: ({ hostname }) => (hostname === 'a.test' ? verifier : undefined) })
+  verifier.setKeys(OTHER_KEY)
+  const links = ['a.test', 'b.test'].map((host) => ({ url: modeA('/admin'), headers: { host } }))
+  expect(await reached(app, ...links)).toEqual([403, 403])
+})
+
+it('refuses a forged prefix to an open route before later hooks, whatever else is registered', async () => {
+  const app = Fastify({ rewriteUrl: rewriteUrl(PATH) }).register(edgeseal, PATH)
+  app.register(async (child) => void child.register(edgeseal, QUERY).get('/a', echo))
+  await app.after()
+  app.get('/admin', OPEN, echo).addHook('onRequest', (request, reply) => void reply.send(request.url))
+  expect(await reached(app, modeA('/admin'), `${SHAPED}/admin`)).toEqual(['/admin', 403])
+})
+
+it.each([
+  [{ ...QUERY, scope }, { ...PATH, mode: 'report' }, 403],
+  [{ ...PATH, mode: 'report' }, PATH, '/admin'],
+])("goes by the mode of the route's own context: %j beside a child with %j", async (root, inChild, expected) => {
+  warnings()
+  const app = Fastify({ rewriteUrl: rewriteUrl(PATH) }).register(edgeseal, root)
+  app.register(async (child) => void child.register(edgeseal, inChild).get('/trial', echo))
+  expect(await reached(app.get('/admin', OPEN, echo), `${SHAPED}/admin`)).toEqual([expected])
 })

@@ -28,64 +28,66 @@ export function addGuardHook(fastify: FastifyInstance, registration: Registratio
     const raw: RawRequest = request.raw
     const received = receivedUrl(raw)
     const { config } = request.routeOptions
-    const route = registration.routeOf(config)
+    // The plugin's guard, or the route's own. A route with `edgeseal: false` has none.
+    const protection = registration.protectionOf(config)
     // Fastify may have picked this route by a path that still has its token. Only the plugin's guard may know its shape.
-    const pluginGuard = route === plugin ? plugin.guard.forRequest(request) : guardOrNone(plugin.guard, request)
-    const guard = route && route !== plugin ? route.guard.forRequest(request) : pluginGuard
+    const pluginGuard = protection === plugin ? plugin.guard.forRequest(request) : guardOrNone(plugin.guard, request)
+    const guard = protection && protection !== plugin ? protection.guard.forRequest(request) : pluginGuard
     const tokenShape = guard.schemeSet.tokenShapeIn(received) || pluginGuard.schemeSet.tokenShapeIn(received)
-    if (!route && tokenShape === '') return proceed(request, reply, done)
+    if (!protection && tokenShape === '') return checkGuess(request, reply, done)
 
     const before = raw[RECORD] ?? NEW_RECORD
     const at = { mount: '', url: raw.url ?? '', mayChangePrefix: mayReroute(raw), tokenShape }
     const { decision, record } = applyPathRule(guard, new LazyDetails(received, request), at, before)
     // With `rewriteUrl`, the prefix is gone already. Without it, this hook meets the request again on its real route.
     if (record.strippedPrefix !== before.strippedPrefix && reroute(fastify, request, reply, record)) return
-    // On a route that opted out, the plugin's guard has only helped to find the route. Its verdict does not count.
-    raw[RECORD] = route ? record : asGuess(record)
-    if (!route) return proceed(request, reply, done)
+    // On an open route, the plugin's guard has only helped to find the route. Its verdict does not count.
+    raw[RECORD] = protection ? record : asGuess(record)
+    if (!protection) return checkGuess(request, reply, done)
 
     const { verdict } = decision
     raw.originalUrl = received
     request.edgeseal = verdict
     hideQueryToken(request, received, decision)
-    if (verdict.ok && verdict.exempt) warnOfExemptRoute(guard, config)
-    if (!verdict.ok) log(guard, verdict, request)
-    if (verdict.ok || !guard.policy.enforces) proceed(request, reply, done)
-    else refuse(route, verdict, request, reply, done)
-  }
-
-  /** Every request that goes on to a handler leaves the hook here. */
-  function proceed(request: FastifyRequest, reply: FastifyReply, done: Done): void {
+    if (!verdict.ok) {
+      log(guard, verdict, request)
+      if (guard.policy.enforces) return refuse(protection, verdict, request, reply, done)
+    } else if (verdict.exempt) warnOfExemptRoute(guard, config)
+    // With several registrations, a later one may still find that the prefix is its token.
     if (server.checksGuessesLate) done()
     else checkGuess(request, reply, done)
   }
 
   /**
-   * A prefix that was stripped on a guess may lead to a route that is open, or whose guard has no such token. If it was
-   * made up, the request would pass whatever has judged its path in front of us. So some key must have signed it.
+   * The last check before a handler. A prefix that was stripped on a guess may lead to a route that is open, or whose
+   * guard has no such token. If it was made up, the request would pass whatever has judged its path in front of us.
    */
   function checkGuess(request: FastifyRequest, reply: FastifyReply, done: Done) {
-    const record = (request.raw as RawRequest)[RECORD]
+    const raw: RawRequest = request.raw
+    const record = raw[RECORD]
     if (!record?.isGuess) return done()
-    const details = new LazyDetails(receivedUrl(request.raw), request)
-    const guards = server.plugins.map(({ guard }) => guardOrNone(guard, request))
-    const knowing = guards.filter(({ schemeSet }) => schemeSet.tokenShapeIn(details.url) !== '')
-    // rewriteUrl has its own copy of the keys, which no rotation reaches, so a plugin's are asked if there are any.
-    const schemeSets = knowing.length > 0 ? knowing.map(({ schemeSet }) => schemeSet) : [record.strippedFor]
-    if (schemeSets.some((schemeSet) => schemeSet?.hasSigned(record.strippedPrefix, details))) return done()
+    const details = new LazyDetails(receivedUrl(raw), request)
+    const schemesOf = ({ plugin }: Registration) => guardOrNone(plugin.guard, request).schemeSet
+    const knowing = server.registrations.filter((each) => schemesOf(each).tokenShapeIn(details.url) !== '')
+    // No rotation reaches rewriteUrl's copy of the keys, so that counts only if no plugin can have such a scheme.
+    const isOnlyCopy = knowing.length === 0 && !server.registrations.some(({ plugin }) => plugin.guard.pickSchemeSet)
+    const signers = isOnlyCopy ? [record.strippedFor] : knowing.map(schemesOf)
 
-    const guard = knowing.find(({ policy }) => policy.enforces) ?? knowing[0] ?? plugin.guard
-    log(guard, REFUSED.mismatch, request)
-    if (!guard.policy.enforces) return done()
-    refuse(server.plugins[guards.indexOf(guard)] ?? plugin, REFUSED.mismatch, request, reply, done)
+    if (!signers.some((schemeSet) => schemeSet?.hasSigned(record.strippedPrefix, details))) {
+      const protection = server.answererOf(request, knowing)
+      log(protection.guard, REFUSED.mismatch, request)
+      if (protection.guard.policy.enforces) return refuse(protection, REFUSED.mismatch, request, reply, done)
+    }
+    raw[RECORD] = { ...record, isGuess: false }
+    done()
   }
 
   function log(guard: Guard, verdict: Refused, request: FastifyRequest): void {
     guard.logRefusal(request.log, verdict, request.method, () => server.redact(receivedUrl(request.raw)))
   }
 
-  // Another registration may still vouch for a guess, and a route outside this context never meets `onRequest`.
-  if (!server.checksGuessesLate && (fastify !== server.root || server.plugins.length > 1)) {
+  // With one registration at the root, every request meets `onRequest` once. Otherwise the last check needs its own hook.
+  if (!server.checksGuessesLate && (fastify !== server.root || server.registrations.length > 1)) {
     server.checksGuessesLate = true
     const check = failingClosed(checkGuess)
     server.root.addHook('preParsing', (request, reply, _payload, done) => check(request, reply, done))

@@ -100,6 +100,9 @@ export function rewriteUrl(options: FastifyOptions): (request: Pick<IncomingMess
   // The plugin warns of the same options.
   const { schemeSet, pickSchemeSet } = readOptions(options, ignoreWarning)
   if (pickSchemeSet)
-    throw new ConfigError('verifier', 'cannot be a function here; give rewriteUrl any one of the verifiers')
+    throw new ConfigError(
+      'verifier',
+      'cannot be a function here; write rewriteUrl({ verifier }) with any one of the verifiers',
+    )
   return createRewriteUrl(schemeSet)
 }

@@ -1,18 +1,24 @@
 import type { HookHandlerDoneFunction as Done, FastifyReply, FastifyRequest } from 'fastify'
 import type { Refused } from '../../core/types.js'
 import { watchOnReject } from '../../guard/warnings.js'
-import type { Route } from './registration.js'
+import type { Protection } from './registration.js'
 
 /** Sends the fixed response, or lets `onReject` answer. `done` is called only with an error, so no handler runs. */
-export function refuse(route: Route, verdict: Refused, request: FastifyRequest, reply: FastifyReply, done: Done): void {
-  const { policy } = route.guard
+export function refuse(
+  { guard, options }: Protection,
+  verdict: Refused,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  done: Done,
+): void {
+  const { policy } = guard
   const { status, headers, body } = policy.refusal(verdict)
   closeHandshake(request, reply)
   reply.headers(headers)
-  if (!route.options.onReject) return void reply.code(status).send(body)
+  if (!options.onReject) return void reply.code(status).send(body)
   // Set on the raw response, since reply.redirect() would keep a status that was set with reply.code().
   reply.raw.statusCode = status
-  watchOnReject(policy, reply.raw, () => route.options.onReject?.(verdict, request, reply)).catch((error) =>
+  watchOnReject(policy, reply.raw, () => options.onReject?.(verdict, request, reply)).catch((error) =>
     done(error || new Error('onReject failed')),
   )
 }

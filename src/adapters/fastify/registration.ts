@@ -11,31 +11,33 @@ import type { PolicyOptions } from '../../guard/policy.js'
 import { optionName, type RouteConfig, warnOfMisplacedOptions, warnOfOddOptions } from './warnings.js'
 
 /** How a route is guarded: by the plugin's options, or by its own laid over those. */
-export interface Route {
+export interface Protection {
   readonly guard: Guard<[FastifyRequest]>
   readonly options: PolicyOptions & RejectOptions<FastifyRequest, FastifyReply>
 }
 
 /** One `app.register(edgeseal, options)`. */
 export class Registration {
-  readonly plugin: Route
+  readonly context: FastifyInstance
+  readonly plugin: Protection
   readonly server: GuardedServer
   /** Whether its context had routes before the plugin loaded. */
   readonly hasEarlyRoutes: boolean
   /** By the value of `config.edgeseal`, which a route shares with its HEAD twin. */
-  private readonly routes = new Map<unknown, Route>()
+  private readonly routes = new Map<unknown, Protection>()
 
   /** Throws a ConfigError if the options of a route are wrong, now or when that is added. */
-  constructor(fastify: FastifyInstance, plugin: Route) {
+  constructor(fastify: FastifyInstance, plugin: Protection) {
+    this.context = fastify
     this.plugin = plugin
     this.server = servers.get(fastify.server) ?? new GuardedServer(fastify)
     servers.set(fastify.server, this.server)
-    this.server.plugins.push(plugin)
+    this.server.registrations.push(this)
     this.server.learnTokens(plugin.guard)
 
     const check = (route: RouteOptions) => {
       warnOfMisplacedOptions(route)
-      this.routeOf({ ...route.config, url: route.url })
+      this.protectionOf({ ...route.config, url: route.url })
     }
     const early = routesSoFar(fastify)
     this.hasEarlyRoutes = early.length > 0
@@ -44,15 +46,15 @@ export class Registration {
   }
 
   /** `undefined` for a route that opted out. One that start-up has not seen is compiled on its first request. */
-  routeOf(config: RouteConfig): Route | undefined {
+  protectionOf(config: RouteConfig): Protection | undefined {
     const { edgeseal } = config
     if (edgeseal === undefined || edgeseal === true) return this.plugin
     if (edgeseal === false) return undefined
     if (!this.routes.has(edgeseal)) this.routes.set(edgeseal, this.compile(config))
-    return this.routes.get(edgeseal) as Route
+    return this.routes.get(edgeseal) as Protection
   }
 
-  private compile(config: RouteConfig): Route {
+  private compile(config: RouteConfig): Protection {
     const { edgeseal } = config
     const { plugin } = this
     if (!isRecord(edgeseal)) {
@@ -67,14 +69,15 @@ export class Registration {
   }
 }
 
+/** What all the registrations on one server share. */
 export class GuardedServer {
   readonly root: FastifyInstance
-  readonly plugins: Route[] = []
+  readonly registrations: Registration[] = []
   /** A hook at the root checks stripped prefixes, after all the plugins' hooks. */
   checksGuessesLate = false
+  private hasVerifierFunction = false
   /** One for each form of token, so that a log line does not cost more with every route. */
   private readonly maskers = new Map<unknown, SchemeSet>()
-  private hasVerifierFunction = false
 
   constructor(context: FastifyInstance) {
     let root = context
@@ -93,6 +96,17 @@ export class GuardedServer {
       )
   }
 
+  /**
+   * Whose mode and response apply to a made-up prefix. The registrations around the route come first, and then those
+   * that know such tokens. If they differ, one that enforces wins.
+   */
+  answererOf(request: FastifyRequest, knowing: readonly Registration[]): Protection {
+    const around = this.registrations.filter(({ context }) => isWithin(request.server, context))
+    const ranks = [around.filter((each) => knowing.includes(each)), around, knowing, this.registrations]
+    const plugins = (ranks.find((rank) => rank.length > 0) ?? []).map(({ plugin }) => plugin)
+    return plugins.find(({ guard }) => guard.policy.enforces) ?? (plugins[0] as Protection)
+  }
+
   /** Masks the tokens of every plugin and route. A `verifier` function may pick any scheme. */
   redact(url: string): string {
     let masked = typeof url === 'string' ? url : ''
@@ -100,6 +114,9 @@ export class GuardedServer {
     return this.hasVerifierFunction ? redactAnyToken(masked) : masked
   }
 }
+
+const isWithin = (inner: object, outer: object): boolean =>
+  inner === outer || Object.prototype.isPrototypeOf.call(outer, inner)
 
 const servers = new WeakMap<object, GuardedServer>()
 
@@ -123,6 +140,6 @@ subscribe('fastify.initialization', (message) => {
 /** The routes that a context and its children have by now. None is known if it was made before edgeseal was imported. */
 function routesSoFar(fastify: FastifyInstance): RouteOptions[] {
   return (earlyRoutes.get(fastify.server) ?? [])
-    .filter(({ context }) => context === fastify || Object.prototype.isPrototypeOf.call(fastify, context))
+    .filter(({ context }) => isWithin(context, fastify))
     .map(({ route }) => route)
 }
