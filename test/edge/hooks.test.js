@@ -1,9 +1,10 @@
+import { pino } from 'pino'
 import { describe, expect, it } from 'vitest'
 import { createEdge } from '../../src/edge/index.ts'
 import { createSigner } from '../../src/index.ts'
 import { startOrigin } from '../support/edge.js'
 import { sendFile } from '../support/files.js'
-import { listenFastify, send } from '../support/http.js'
+import { listenFastify, logSink, send } from '../support/http.js'
 import { KEY, typeA } from '../support/links.js'
 
 it.each(['tencent-a', 'tencent-b'])("shows the user's hooks every %s request, without its token", async (scheme) => {
@@ -41,6 +42,7 @@ describe.each([
     const origin = await startOrigin((req, res) => {
       if (req.url.startsWith('/down')) return res.destroy()
       if (req.url.startsWith('/moved')) return res.writeHead(302, { location: `${origin.url}/a` }).end('there')
+      if (req.url.startsWith('/bare')) return res.setHeader('set-cookie', 'a=1').end('#EXTM3U\ns.ts\n')
       const personal = req.url.startsWith('/personal') && { 'set-cookie': ['a=1', 'b=2'] }
       const common = { vary: 'Accept-Encoding', 'x-frame-options': 'SAMEORIGIN' }
       sendFile(req, res, Buffer.from('#EXTM3U\ns.ts\n'), { etag: '"1"', headers: { ...common, ...personal } })
@@ -88,6 +90,33 @@ describe.each([
     })
   })
 
+  it.each([
+    ['cache-control', 'max-age=999999'],
+    ['cdn-cache-control', 'max-age=999999'],
+    ['surrogate-control', 'max-age=999999'],
+    ['edge-control', 'max-age=999999'],
+    ['x-accel-expires', '999999'],
+    ['expires', 'Thu, 01 Jan 2099 00:00:00 GMT'],
+    ['last-modified', 'Thu, 01 Jan 1998 00:00:00 GMT'],
+    ['content-encoding', 'gzip'],
+    ['content-range', 'bytes 0-1/2'],
+    ['transfer-encoding', 'chunked'],
+    ['trailer', 'x-sum'],
+    ['location', '/elsewhere'],
+  ])('cannot supply %s to a response that has none', async (name, value) => {
+    const get = await hooked({ [name]: value })
+    for (const path of ['/a', '/bare']) {
+      const { status, headers, text } = await get(path)
+      expect([status, text]).toEqual([200, '#EXTM3U\ns.ts\n'])
+      expect(headers[name]).not.toBe(value)
+    }
+  })
+
+  it('may be Alt-Svc or Connection', async () => {
+    const headers = { 'alt-svc': 'h3=":443"', connection: 'close' }
+    expect((await (await hooked(headers))('/a', { connection: 'keep-alive' })).headers).toMatchObject(headers)
+  })
+
   it('does not double the headers of cors', async () => {
     const get = await hooked({ 'x-hook': 'set' }, { cors: ['https://app.test'] })
     expect((await get('/a', { origin: 'https://app.test' })).headers).toMatchObject({
@@ -95,4 +124,25 @@ describe.each([
       vary: ['Accept-Encoding', 'Origin'],
     })
   })
+})
+
+it.each([
+  ['x-name', '中'],
+  ['x-name', ['a', 'b\nc']],
+  ['x name', 'a'],
+])("answers 500, and logs that, for a hook's invalid header %j: %j", async (name, value) => {
+  const origin = await startOrigin((req, res) =>
+    req.url.startsWith('/down') ? res.destroy() : sendFile(req, res, Buffer.from('file'), { etag: '"1"' }),
+  )
+  const { lines, stream } = logSink()
+  const app = createEdge({ scheme: 'tencent-a', keys: KEY, origin: origin.url, logger: pino({}, stream) })
+  app.addHook('onRequest', async (_request, reply) => void reply.header(name, value))
+  const base = await listenFastify(app)
+  for (const [path, headers] of [['/a'], ['/a'], ['/a', { 'if-none-match': '"1"' }], ['/down']]) {
+    expect(await send(base, typeA(path), { headers })).toMatchObject({ status: 500, text: 'Internal error\n' })
+  }
+  await expect
+    .poll(() => lines.filter(({ fault }) => fault === 'Internal error'))
+    .toMatchObject(Array(4).fill({ status: 500 }))
+  expect(lines.filter(({ msg }) => msg === 'internal error')).toHaveLength(4)
 })

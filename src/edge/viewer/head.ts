@@ -43,9 +43,9 @@ interface Lifetime {
   readonly extensions: string
 }
 
-/** Ours to write, able to make a cache downstream outlast the link, or, as `Alt-Svc`, true only of the origin. */
+/** Ours to write, or able to make a cache downstream outlast the link. */
 export const REPLACED =
-  /^(age|date|expires|x-cache|content-length|content-range|accept-ranges|alt-svc|surrogate-control|x-accel-expires|(.+-)?cache-control)$/
+  /^(age|date|expires|x-cache|content-length|content-range|accept-ranges|surrogate-control|x-accel-expires|(.+-)?cache-control)$/
 
 const isLocation = (name: string) => name === 'location' || name === 'content-location'
 
@@ -89,7 +89,8 @@ function lifetimeOf(headers: Headers, edgeLifetime: number | undefined): Lifetim
 
 /** `edgeLifetime` is used where the origin states none. */
 export function prepareHead(headers: Headers, edgeLifetime?: number): PreparedHead {
-  const fixed = listOf(headers, (name) => !REPLACED.test(name) && !isLocation(name))
+  // `Alt-Svc` is true only of the origin.
+  const fixed = listOf(headers, (name) => !REPLACED.test(name) && !isLocation(name) && name !== 'alt-svc')
   // A CDN in front of the edge must hear of a ban, or it would share what the edge has kept apart.
   const forCdns = headerText(headers['cdn-cache-control'])
   const ban = /(?<![\w-])(private|no-store|no-cache)(?![\w-])/i.exec(forCdns)?.[0]

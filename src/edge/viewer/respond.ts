@@ -1,4 +1,5 @@
 // The one way in which an admitted visit is answered, whether the body is stored, relayed, rewritten or an error's.
+import { validateHeaderName, validateHeaderValue } from 'node:http'
 import type { Socket } from 'node:net'
 import { nowSeconds } from '../cache/entry.js'
 import { type Plan, planFor, type Representation } from '../http/conditions.js'
@@ -81,23 +82,34 @@ function writeHead(visit: AdmittedVisit, answer: Answer, plan: Plan, locations: 
 
 /** A hook's line is sent beside the response's own. */
 const ADDED_TO = /^(set-cookie|vary|link)$/
-/** Like the lifetime and the length, these must stay true to the body and the link, so a hook cannot replace them. */
-const KEPT = /^(etag|last-modified|content-encoding|(content-)?location)$/
+/** Like those in `REPLACED`, these must stay true to the body and the link, and so must their absence. */
+const KEPT = /^(etag|last-modified|edge-control|(content|transfer)-encoding|trailer|(content-)?location)$/
 
 function withHookHeader(list: HeaderList, name: string, lines: string[]): HeaderList {
+  if (KEPT.test(name) || REPLACED.test(name)) return list
   const isNamed = (_item: string, at: number) => list[at - (at % 2)] === name
   const own = list.filter((item, at) => at % 2 === 1 && isNamed(item, at))
   const added = lines.filter((line) => !own.includes(line))
-  if (added.length === 0 || (own.length > 0 && (KEPT.test(name) || REPLACED.test(name)))) return list
+  if (added.length === 0) return list
+  // `writeHead` checks these too, but only once it has changed the response too far for a 500 to follow.
+  validateHeaderName(name)
+  for (const line of added) validateHeaderValue(name, line)
   if (ADDED_TO.test(name)) return list.concat(listOf({ [name]: added }))
   return list.filter((item, at) => !isNamed(item, at)).concat(listOf({ [name]: lines }))
 }
 
-function writeHeadWithHooks({ res, hookHeaders }: Visit, status: number, own: HeaderList): void {
+/** Throws for an invalid header. The answer that follows then goes without the hooks' headers. */
+function writeHeadWithHooks(visit: Visit, status: number, own: HeaderList): void {
+  const { res, hookHeaders } = visit
   let list = own
-  for (const name in hookHeaders) {
-    const value = hookHeaders[name] ?? []
-    list = withHookHeader(list, name, Array.isArray(value) ? value : [String(value)])
+  try {
+    for (const name in hookHeaders) {
+      const value = hookHeaders[name] ?? []
+      list = withHookHeader(list, name, Array.isArray(value) ? value : [String(value)])
+    }
+  } catch (error) {
+    visit.hookHeaders = {}
+    throw error
   }
   const preset = res.getHeaderNames()
   if (preset.length === 0) return void res.writeHead(status, list)

@@ -166,14 +166,18 @@ export class FileServer {
     }
   }
 
-  /** Nothing is left to catch what this throws, so if even the error cannot be sent, the connection ends. */
-  private fail(visit: AdmittedVisit, error: unknown): void {
+  /**
+   * Never throws. A 502 that cannot be sent, as with a hook's invalid header, turns into a 500. If even that cannot be
+   * sent, the connection ends.
+   */
+  private fail(visit: AdmittedVisit, error: unknown, mayRetry = true): void {
     try {
       const text = Buffer.from(`${noteFailure(visit, error, this.edge.logger)}\n`)
       if (visit.res.headersSent) breakOff(visit)
       else respond(visit, ownAnswer(error instanceof GatewayError ? error.status : 500, text, FAILURE_HEAD))
-    } catch {
-      visit.res.destroy()
+    } catch (next) {
+      if (mayRetry) this.fail(visit, next, false)
+      else visit.res.destroy()
     }
   }
 }
