@@ -8,8 +8,9 @@ import { createPurger, type PurgeRequest } from './purge.js'
 import { createServer } from './server/index.js'
 import { Metrics, type MetricsSnapshot } from './server/metrics.js'
 import { loggerFor } from './server/user-logger.js'
-import { compileReload, compileServer, type EdgeInput } from './sites/config.js'
+import { compileServer, type EdgeInput } from './sites/config.js'
 import { Sites } from './sites/index.js'
+import { compileReload } from './sites/reload.js'
 import { FileServer } from './viewer/serve.js'
 
 export type { PurgeRequest } from './purge.js'
@@ -69,9 +70,9 @@ export function createEdge(config: EdgeInput, receiver?: Warn): Edge {
 
   return Object.assign(app, {
     reload(next: EdgeInput) {
-      const { tls } = compileReload(settings, next, warn)
-      sites = new Sites({ ...next, authOnly: settings.authOnly }, warn)
-      if (tls && settings.tls) (app.server as HttpsServer).setSecureContext(tls)
+      const reloaded = compileReload(settings, next, warn)
+      sites = reloaded.sites
+      if (reloaded.tls && settings.tls) (app.server as HttpsServer).setSecureContext(reloaded.tls)
     },
     ...createPurger(cache.store, () => sites),
     metrics: () => metrics.snapshot(cache.store.metrics()),

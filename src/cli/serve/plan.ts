@@ -93,7 +93,7 @@ export function planReload(running: Plan, next: Plan): { edge: Config; ignored: 
   const ignored = needingRestart(running.fixed, next.fixed)
   // The sites were checked for the other mode.
   if (ignored.includes('authOnly')) throw new ConfigError('authOnly', 'only a restart changes it')
-  const held = Object.entries(rowsAt('server')).flatMap(([name, { restart }]) => (restart === true ? name : []))
+  const held = Object.entries(rowsAt('server')).flatMap(([name, { reloads }]) => (reloads ? [] : name))
   if (ignored.includes('tlsCert')) held.push('tlsCert', 'tlsKey')
   return { edge: { ...next.edge, ...Object.fromEntries(held.map((name) => [name, running.edge[name]])) }, ignored }
 }

@@ -79,17 +79,8 @@ export function compileServer(config: EdgeInput, warn: Warn) {
 
 /** The options that differ between two sets of checked values, and that a reload cannot change. */
 export function needingRestart(running: Given, next: Given): string[] {
-  const changed = Object.entries(rowsAt('server', 'serve')).filter(([name, { restart }]) =>
-    restart === 'on-off' ? !running[name] !== !next[name] : restart && !isDeepStrictEqual(running[name], next[name]),
+  const changed = Object.entries(rowsAt('server', 'serve')).filter(([name, { reloads }]) =>
+    reloads === 'while-on' ? !running[name] !== !next[name] : !reloads && !isDeepStrictEqual(running[name], next[name]),
   )
   return changed.map(([name]) => name)
-}
-
-/** Checks the server's options as at a start, and warns of each that `next` gives and a reload cannot change. */
-export function compileReload(running: ServerSettings, next: EdgeInput, warn: Warn): ServerSettings {
-  const settings = compileServer(next, warn)
-  for (const name of needingRestart(running.checked, settings.checked)) {
-    if (Reflect.get(next, name) !== undefined) warn(name, 'only a restart changes it', 'conflict')
-  }
-  return settings
 }

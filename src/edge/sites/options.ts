@@ -31,8 +31,13 @@ export interface Row extends Member {
   readonly serveDefault?: unknown
   /** The environment variable in which `serve` looks for it, if nothing else gives it. */
   readonly env?: string
-  /** A reload leaves it as it was. With `'on-off'`, a reload may change it, but neither add nor remove it. */
-  readonly restart?: true | 'on-off'
+  /**
+   * Outside a site, only a restart changes an option, unless this says that `reload` applies it. With `'while-on'`, a
+   * reload may change it, but neither add nor remove it.
+   */
+  readonly reloads?: true | 'while-on'
+  /** It says whom or what the edge believes, so a reload that leaves it out is told that it stays in force. */
+  readonly grantsTrust?: true
   /** The first that is not met decides. */
   readonly needs?: readonly Need[]
 }
@@ -194,7 +199,6 @@ export const OPTIONS = {
     level: 'server',
     type: types.size(types.MIN_CACHE_SIZE, 2 ** 42),
     default: '256MiB',
-    restart: true,
     needs: [FILES],
     help: 'memory for the cache, over all workers',
   },
@@ -202,48 +206,46 @@ export const OPTIONS = {
     level: 'server',
     type: types.size(KIB, 16 * MIB),
     default: '1MiB',
-    restart: true,
     needs: [FILES],
     help: 'larger files are cached in pieces of this size, which is at most a quarter of the cache',
   },
   redis: {
     level: 'server',
     type: types.redisUrl,
-    restart: true,
     needs: [FILES],
     help: 'share the cache through this redis:// or rediss:// URL of Redis or Valkey, or of any node of a cluster',
   },
   tlsCert: {
     level: 'server',
     type: types.pem,
-    restart: 'on-off',
+    reloads: 'while-on',
     help: 'serve HTTPS with this certificate chain, as PEM or a file name',
   },
   tlsKey: {
     level: 'server',
     type: types.pem,
     defaultHelp: "inside the certificate's file",
+    reloads: true,
     help: "the certificate's private key, as PEM or a file name",
   },
   trustProxy: {
     level: 'server',
     type: types.proxies,
     default: [],
-    restart: true,
+    grantsTrust: true,
     help: "believe these proxies' X-Forwarded-* headers, such as loopback or 10.0.0.0/8",
   },
   authOnly: {
     level: 'server',
     type: types.flag,
     default: false,
-    restart: true,
     help: "answer another proxy's sub-requests and serve no files",
   },
   authHeader: {
     level: 'server',
     type: types.headerName,
     default: 'X-Original-URI',
-    restart: true,
+    grantsTrust: true,
     needs: [AUTH_ONLY],
     help: "the header of a sub-request that holds the viewer's URL",
   },
@@ -252,14 +254,12 @@ export const OPTIONS = {
     type: types.seconds(0, 86_400),
     defaultHelp: 'no limit',
     serveDefault: 30,
-    restart: true,
     help: 'seconds for which a stop waits for open downloads before it cuts them off',
   },
   logLevel: {
     level: 'server',
     type: { ...types.choice('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'), argument: 'level' },
     default: 'info',
-    restart: true,
     needs: [OWN_LOG],
     help: 'info logs each request, warn only faults, and silent nothing',
   },
@@ -267,7 +267,6 @@ export const OPTIONS = {
     level: 'server',
     type: types.logger,
     defaultHelp: 'JSON on standard output',
-    restart: true,
     help: 'your own pino logger',
   },
 
@@ -275,35 +274,30 @@ export const OPTIONS = {
     level: 'serve',
     type: types.listenAddress,
     default: '127.0.0.1',
-    restart: true,
     help: 'listen on this address',
   },
-  port: { level: 'serve', type: types.port, default: 8080, restart: true, help: 'listen on this port' },
+  port: { level: 'serve', type: types.port, default: 8080, help: 'listen on this port' },
   workers: {
     level: 'serve',
     type: types.integer('count', 1, 256),
     default: 1,
-    restart: true,
     help: 'serve from this many processes',
   },
   logFormat: {
     level: 'serve',
     type: types.choice('json', 'pretty'),
     defaultHelp: 'pretty on a terminal, otherwise json',
-    restart: true,
     help: "the form of the log's lines",
   },
   adminPort: {
     level: 'serve',
     type: types.port,
-    restart: true,
     help: 'offer health, metrics, purge and the calculator page here',
   },
   adminHost: {
     level: 'serve',
     type: types.listenAddress,
     default: '127.0.0.1',
-    restart: true,
     needs: [ADMIN_OR_FILLED_IN, ADMIN],
     help: 'the address of the admin port',
   },
@@ -312,7 +306,6 @@ export const OPTIONS = {
     type: types.bearerToken,
     secret: true,
     env: 'EDGESEAL_ADMIN_TOKEN',
-    restart: true,
     needs: [ADMIN_OR_FILLED_IN, ADMIN],
     help: 'the token that the admin port asks for; needed on any address but loopback',
   },

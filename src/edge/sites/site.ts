@@ -99,6 +99,14 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
   if (settings.signRedirects && !schemes.some(({ issuer }) => issuer)) {
     warn('signRedirects', 'has no effect where tokens are not in the URL; remove it', 'conflict')
   }
+  // A viewer who gets no tokens still has the origin's address replaced in playlists.
+  if (
+    settings.signPlaylists &&
+    origin?.addresses.length === 0 &&
+    schemes.every(({ keyed }) => keyed.carrier !== 'query')
+  ) {
+    warn('signPlaylists', 'has no effect where tokens are not in the URL; remove it', 'conflict')
+  }
   return {
     name,
     options,

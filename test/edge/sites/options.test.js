@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { ConfigError, findingText, warnTo } from '../../../src/core/errors.ts'
 import { createEdge } from '../../../src/edge/index.ts'
 import { compileServer, readOptions } from '../../../src/edge/sites/config.ts'
@@ -17,6 +17,7 @@ const SCHEME = { scheme: 'tencent-a', keys: KEY }
 const HTTP = { origin: 'http://127.0.0.1:1' }
 const HTTPS = { origin: 'https://127.0.0.1:1' }
 const FOLDER = { root: '.' }
+const BY_COOKIE = { scheme: 'akamai', keys: 'a1b2c3d4e5f6a7b8', carrier: 'cookie' }
 
 /** What the checks say of a configuration: each warning, and then the error. */
 function findingsOf(config) {
@@ -105,6 +106,7 @@ it.each([
     { ...HTTP, scheme: 'akamai', keys: 'a1b2c3d4e5f6a7b8', carrier: 'header', signRedirects: true },
     /signRedirects: has no/,
   ],
+  [{ ...FOLDER, ...BY_COOKIE, signPlaylists: true }, /signPlaylists: has no effect where tokens are not in the URL/],
   [{ ...HTTP, trustProxy: '1' }, /trustProxy: takes no count of hops/],
   [{ sites: { a: { ...FOLDER, originHost: 'a' } } }, /sites\.a\.originHost: has no effect with root/],
   [{ originHost: 'a', sites: { a: FOLDER, b: FOLDER } }, /: originHost: has no effect with root/],
@@ -118,6 +120,8 @@ it.each([
   { ...HTTP, defaultTtl: 5, sites: { a: { forceTtl: 6 }, b: null } },
   { ...HTTP, scheme: 'alibaba-a', playlistScope: 'folder' },
   { ...HTTP, index: false },
+  { ...HTTP, ...BY_COOKIE, signPlaylists: true },
+  { ...FOLDER, scheme: undefined, keys: undefined, anyOf: [BY_COOKIE, SCHEME], signPlaylists: true },
   { authOnly: true, originToken: 'keep' },
 ])('has nothing to say of %j', (config) => expect(findingsOf(config)).toEqual([]))
 
@@ -168,6 +172,35 @@ describe('reload', () => {
     expect(warningsOf(() => edge.reload({ ...START, ...changes }))).toEqual(
       names.map((name) => expect.stringContaining(`${name}: only a restart`)),
     )
+  })
+
+  const warningsAt = (start, next) => {
+    const edge = createEdge({ ...SCHEME, ...start })
+    return warningsOf(() => edge.reload({ ...SCHEME, ...next }))
+  }
+
+  it.each([
+    ['trustProxy', FOLDER],
+    ['authHeader', { authOnly: true }],
+  ])('says that %s stays in force if it is left out', (name, rest) => {
+    const start = { ...rest, [name]: RIGHT_VALUES[name] }
+    expect(warningsAt(start, rest)).toEqual([expect.stringMatching(`^${name}: .* stays in force`)])
+    expect([warningsAt(start, start), warningsAt(rest, rest)]).toEqual([[], []])
+  })
+
+  it.each([
+    [HTTP, { ...HTTP, authOnly: true }, /^authOnly: .* a start would refuse .*origin: has no effect with authOnly/],
+    [{ authOnly: true }, { authOnly: false }, /^authOnly: .* a start would refuse .*exactly one of/],
+  ])('says that the next start would fail, in case %#', (start, next, message) => {
+    expect(warningsAt(start, next)).toEqual([expect.stringMatching(message)])
+  })
+
+  it('takes the sites alone in auth-only mode', () => expect(warningsAt({ authOnly: true }, {})).toEqual([]))
+
+  it('needs a restart for an option of the server whose row says nothing of reloads', () => {
+    OPTIONS.added = { level: 'server', type: OPTIONS.authOnly.type, help: '' }
+    onTestFinished(() => delete OPTIONS.added)
+    expect(warningsAt(FOLDER, { ...FOLDER, added: true })).toEqual([expect.stringMatching(/^added: only a restart/)])
   })
 })
 
