@@ -4,7 +4,7 @@ import { CONDITIONS } from '../http/headers.js'
 import { kindOfBody, Recorder } from './body.js'
 import { Locks, runAlone, UncacheableKeys } from './collapse.js'
 import { type Entry, isEntry, isFresh, isVariants, mayServeStale, variantKey } from './entry.js'
-import { causeInHeaders, Forwarder, passThrough } from './forward.js'
+import { causeInHeaders, Forwarder, passThrough, probe } from './forward.js'
 import { isOriginError, mayServeWhileRevalidating, needsValidation, supersedesStored, varyOf } from './freshness.js'
 import { type BypassCause, bypassesCache, type CacheRequest, type OriginResponse, type PullSignal } from './request.js'
 import {
@@ -37,6 +37,8 @@ export class Cache {
   private readonly slices: Slices
   private readonly puller: Puller
   private readonly locks = new Locks<Outcome>()
+  /** Apart from `locks`, since an origin's answer to HEAD says nothing certain about GET. */
+  private readonly probes = new Locks<PassedResponse | undefined>()
   /** Why an entry's latest revalidation in the background failed. */
   private readonly faults = new WeakMap<Entry, GatewayError>()
 
@@ -71,7 +73,7 @@ export class Cache {
     this.puller.uncacheable.clear()
   }
 
-  private async lookUp(request: CacheRequest, waits = 2): Promise<Outcome> {
+  private async lookUp(request: CacheRequest, waits = 2, mayProbe = true): Promise<Outcome> {
     const { store, locks, puller } = this
     await store.get(request.key)
     const variant = store.keyFor(request)
@@ -93,6 +95,8 @@ export class Cache {
     const orStale = (error: unknown) => staleIfError(stored, error)
     const cause = puller.uncacheable.causeFor(key)
     if (cause) return runAlone(request, (signal) => puller.relay(request, stored, cause, signal)).catch(orStale)
+    if (mayProbe && !stored && request.method === 'HEAD' && request.start !== 'whole')
+      return (await this.probeOnce(key, request)) ?? this.lookUp(request, waits, false)
     if (!locks.has(key))
       return locks.hold(key, request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
     if (waits === 0) return runAlone(request, (signal) => puller.pull(request, stored, signal)).catch(orStale)
@@ -108,7 +112,14 @@ export class Cache {
         orStale,
       )
     if (shared && shared.stored.key === variantKey(request, varyOf(shared.stored.entry.headers))) return shared
-    return this.lookUp(request, shared ? waits - 1 : 0)
+    return this.lookUp(request, shared ? waits - 1 : 0, false)
+  }
+
+  /** Simultaneous requests share the finding that a GET is to follow, but never a response. */
+  private async probeOnce(key: string, request: CacheRequest): Promise<PassedResponse | undefined> {
+    const theirs = this.probes.join(key, request)
+    if (theirs && !(await theirs)) return undefined
+    return this.probes.hold(key, request, (signal) => probe(request, signal))
   }
 
   /** Pulls with nobody waiting, so the pull outlasts the request that set it off. */
@@ -183,7 +194,7 @@ class Puller {
     const key = this.store.keyFor(request)
     const cause = causeInHeaders(response, request) ?? (kindOfBody(response.headers) === 'file' ? undefined : 'stream')
     if (!cause) this.uncacheable.delete(key)
-    else if (response.status < 300) this.uncacheable.add(key, cause)
+    else if (response.status < 300 && request.method === 'GET') this.uncacheable.add(key, cause)
     await this.notePassed(request, response, stale)
     return passed(response, cause ?? markedCause)
   }

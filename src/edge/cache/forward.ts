@@ -5,6 +5,7 @@ import { bodyEchoesSecret, bytesBetween, headersEchoSecret, kindOfBody, readAhea
 import { conditionsFor, type Entry, type Freshness, makeEntry, newEntry, nowSeconds, storedHeaders } from './entry.js'
 import { cachePolicyOf, freshnessOf, isShareable, shortened, whyNotStored } from './freshness.js'
 import type { BypassCause, CacheRequest, LifetimeLimit, OriginResponse, PullSignal } from './request.js'
+import { type PassedResponse, passed } from './response.js'
 
 /** What a forwarded request brought back. */
 export type Forwarded =
@@ -40,6 +41,21 @@ export function causeInHeaders(response: OriginResponse, request: CacheRequest):
   if (headersEchoSecret(response)) return 'token-echo'
   if (!freshnessOf(status, headers, request.lifetimes)) return whyNotStored(status, headers)
   return kindOfBody(headers) === 'live' ? 'stream' : undefined
+}
+
+/** Some origins never answer HEAD. */
+const HEAD_PATIENCE_MS = 5000
+
+/**
+ * A GET would use up a file that the origin gives out once, so a cold HEAD is first asked as it is. Returns the answer
+ * only if that shows a file which cannot be stored. An origin that does not route HEAD may fail in any way.
+ */
+export async function probe(request: CacheRequest, signal: PullSignal): Promise<PassedResponse | undefined> {
+  const timer = setTimeout(() => signal.onAbort?.(), HEAD_PATIENCE_MS)
+  const response = await request.pull({ method: 'HEAD', signal }).catch(() => undefined)
+  clearTimeout(timer)
+  const cause = response && response.status < 400 && causeInHeaders(response, request)
+  return cause ? passed(response, cause) : void response?.discard()
 }
 
 /**
@@ -83,19 +99,7 @@ export class Forwarder {
   }
 
   run(stale?: Entry): Promise<Forwarded> {
-    const { request } = this
-    const range = rangeToPull(request, this.sliceSize)
-    return request.method === 'HEAD' && range && !stale ? this.askWithHead(range) : this.ask(range, stale)
-  }
-
-  /** A GET would use up a file that the origin gives out once, so it follows only for a file that can be stored. */
-  private async askWithHead(range: RangeRequest): Promise<Forwarded> {
-    const response = await this.request.pull({ method: 'HEAD', signal: this.signal })
-    // An origin that does not route HEAD answers with any error from 400 to 501.
-    const cause = response.status < 400 && causeInHeaders(response, this.request)
-    if (cause) return pass(response, cause)
-    response.discard()
-    return this.ask(range)
+    return this.ask(rangeToPull(this.request, this.sliceSize), stale)
   }
 
   private async ask(range: RangeRequest | undefined, stale?: Entry): Promise<Forwarded> {
@@ -114,7 +118,7 @@ export class Forwarder {
       if (request.method === 'GET' && !isShareable(response.headers))
         return pass(response, this.causeFor(416, response))
       response.discard()
-      return this.ask('start' in range && range.start > 0 ? FIRST_BYTE : undefined)
+      return this.ask('suffix' in range || range.start > 0 ? FIRST_BYTE : undefined)
     }
 
     const freshness = this.freshnessOf(200, response)

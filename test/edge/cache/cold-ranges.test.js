@@ -1,5 +1,5 @@
-import { describe, expect, it } from 'vitest'
-import { cacheOf, chain } from '../../support/edge.js'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { cacheOf, chain, gate } from '../../support/edge.js'
 import { bytesOf, sendFile } from '../../support/files.js'
 
 const SLICE = 1024
@@ -60,6 +60,51 @@ it.each([200, 403, 405])('caches a file for a cold HEAD that its origin answers 
   )
   expect(await get('/a', {}, 'HEAD')).toMatchObject({ status: 200, headers: { 'content-length': '50' } })
   expect(cacheOf(await get('/a'))).toBe('HIT')
+})
+
+it('caches a file for a cold HEAD that its origin drops', async () => {
+  const { get } = await chain((req, res) => (req.method === 'HEAD' ? res.destroy() : sendFile(req, res, bytesOf(50))))
+  expect(await get('/a', {}, 'HEAD')).toMatchObject({ status: 200, headers: { 'content-length': '50' } })
+})
+
+it('holds up no GET for a cold HEAD that its origin ignores, and gives that HEAD five seconds', async () => {
+  const { open, opened } = gate()
+  const { get } = await chain((req, res) => (req.method === 'HEAD' ? open() : sendFile(req, res, bytesOf(50))))
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+  onTestFinished(() => void vi.useRealTimers())
+  const head = get('/a', {}, 'HEAD')
+  await opened
+  expect((await get('/a')).status).toBe(200)
+  vi.advanceTimersByTime(5000)
+  expect(await head).toMatchObject({ status: 200, headers: { 'content-length': '50' } })
+})
+
+describe('a crowd for a cold file', () => {
+  const slow = (headersOfHead) => (req, res) =>
+    setTimeout(() => res.writeHead(200, req.method === 'HEAD' ? headersOfHead : {}).end('file'), 100)
+  const crowd = (get, method) => Promise.all(Array.from({ length: 5 }, () => get('/a', {}, method)))
+
+  it('shares one GET, although HEAD has said private', async () => {
+    const { get, pulls } = await chain(slow({ 'cache-control': 'private' }))
+    expect(cacheOf(await get('/a', {}, 'HEAD'))).toBe('BYPASS')
+    await crowd(get, 'GET')
+    expect(pulls.map(({ method }) => method)).toEqual(['HEAD', 'GET'])
+  })
+
+  it('shares one HEAD', async () => {
+    const { get, pulls } = await chain(slow({ 'content-length': 4 }))
+    await crowd(get, 'HEAD')
+    expect(pulls.map(({ method }) => method)).toEqual(['HEAD', 'GET'])
+  })
+})
+
+it('answers 416 to an empty suffix of a cold file that cannot be stored', async () => {
+  const { get } = await chain((req, res) =>
+    req.headers.range === 'bytes=-0'
+      ? res.writeHead(416, { 'content-range': 'bytes */50' }).end()
+      : sendFile(req, res, bytesOf(50), { headers: { 'cache-control': 'no-store' } }),
+  )
+  expect((await get('/a', { range: 'bytes=-0' })).status).toBe(416)
 })
 
 it.each([
