@@ -21,6 +21,9 @@ export interface Logger {
 
 export const POLICY_OPTIONS = ['mode', 'exposeReason', 'expiredStatus', 'methods']
 
+/** The edge's table of options shows these too. */
+export const POLICY_DEFAULTS = { mode: 'enforce', exposeReason: false, expiredStatus: 403 } as const
+
 export interface Refusal {
   readonly status: 403 | 410
   readonly headers: Record<string, string>
@@ -38,7 +41,7 @@ function readMethods(value: unknown = ['GET', 'HEAD']): string[] {
   throw new ConfigError('methods', "must list HTTP methods, such as ['GET', 'HEAD']")
 }
 
-function readExpiredStatus(value: unknown = 403): 403 | 410 {
+function readExpiredStatus(value: unknown = POLICY_DEFAULTS.expiredStatus): 403 | 410 {
   if (value === 403 || value === 410) return value
   throw new ConfigError('expiredStatus', 'must be the number 403 or 410')
 }
@@ -56,9 +59,9 @@ export class Policy {
   private readonly warned = new Set<string>()
 
   constructor(options: PolicyOptions) {
-    this.enforces = checkChoice('mode', options.mode, ['enforce', 'report'], 'enforce') === 'enforce'
+    this.enforces = checkChoice('mode', options.mode, ['enforce', 'report'], POLICY_DEFAULTS.mode) === 'enforce'
     this.methods = readMethods(options.methods)
-    this.exposeReason = checkFlag('exposeReason', options.exposeReason)
+    this.exposeReason = checkFlag('exposeReason', options.exposeReason, POLICY_DEFAULTS.exposeReason)
     this.expiredStatus = readExpiredStatus(options.expiredStatus)
   }
 

@@ -2,6 +2,7 @@
 // editor documentation, its flag, its place in a config file and what a reload does with it all follow from its row.
 import type { Options, SchemeEntry } from '../../api.js'
 import { named, type Phrase, phrase } from '../../core/errors.js'
+import { POLICY_DEFAULTS } from '../../guard/policy.js'
 import { MAX_ORIGIN_TIMEOUT } from '../origin/origin.js'
 import * as types from './option-types.js'
 import { KIB, type Member, MIB, type OptionType } from './option-types.js'
@@ -186,14 +187,24 @@ export const OPTIONS = {
     needs: [FILES],
     help: 'the origins whose pages may read responses, with credentials; true or * means any page, without them',
   },
-  exposeReason: { level: 'site', type: types.flag, default: false, help: 'add x-edgeseal-reason to refusals' },
+  exposeReason: {
+    level: 'site',
+    type: types.flag,
+    default: POLICY_DEFAULTS.exposeReason,
+    help: 'add x-edgeseal-reason to refusals',
+  },
   mode: {
     level: 'site',
     type: types.choice('enforce', 'report'),
-    default: 'enforce',
+    default: POLICY_DEFAULTS.mode,
     help: 'refuse a bad link, or serve it and report it in the log',
   },
-  expiredStatus: { level: 'site', type: types.choice(403, 410), default: 403, help: 'the status for an expired link' },
+  expiredStatus: {
+    level: 'site',
+    type: types.choice(403, 410),
+    default: POLICY_DEFAULTS.expiredStatus,
+    help: 'the status for an expired link',
+  },
 
   cacheSize: {
     level: 'server',
