@@ -62,6 +62,15 @@ it('keeps the cache a library, which needs only the HTTP helpers and the connect
   expect([...SOURCES].filter(([file, text]) => inLibrary(file) && text.includes("'fastify'"))).toEqual([])
 })
 
+it('names Redis only in its own folders, the list of tiers and the table of options', () => {
+  const naming = [...SOURCES].filter(([file, text]) => !/(^|\/)redis\//.test(file) && /redis/i.test(text))
+  expect(naming.map(([file]) => file).sort()).toEqual([
+    'edge/cache/tiers/index.ts',
+    'edge/sites/option-types.ts',
+    'edge/sites/options.ts',
+  ])
+})
+
 it.each([
   "import type { A } from '../viewer/a.js'",
   "export * from '../viewer/a.js'",

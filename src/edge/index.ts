@@ -19,11 +19,11 @@ export type { EdgeConfig, EdgeInput, SiteConfig, SiteInput, Size } from './sites
 export interface Edge extends FastifyInstance {
   /** Replaces sites, keys and the certificate. If the config is bad, this throws and the old one stays. */
   reload(config: EdgeInput): void
-  /** Resolves with the number of entries that this process dropped. Rejects if Redis could not be purged. */
+  /** Resolves with the number of entries that this process dropped. Rejects if a shared cache could not be purged. */
   purge(request: PurgeRequest): Promise<number>
   /** @internal A purge's first step, for every worker: this process alone. */
   purgeLocal(request: PurgeRequest): Promise<number>
-  /** @internal Its second step, for one worker: Redis, and through it the other edges. */
+  /** @internal Its second step, for one worker: the tiers, and through them the other edges. */
   purgeShared(request: PurgeRequest): Promise<void>
   /** @internal */
   metrics(): MetricsSnapshot

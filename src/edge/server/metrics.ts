@@ -9,7 +9,7 @@ interface Sample {
 }
 
 /** The form that prom-client's aggregator takes, which sums the processes' snapshots for `/metrics`. */
-interface Metric {
+interface Metric extends Pick<StoreMetric, 'onlyWhileServing'> {
   readonly name: string
   readonly type: 'counter' | 'gauge' | 'histogram'
   readonly help: string
@@ -119,7 +119,7 @@ export class Metrics {
       droppedLinesMetric(),
       metric('resident_memory_bytes', 'gauge', 'Resident memory of the serving processes', process.memoryUsage.rss()),
       workersMetric(1),
-      ...store.map(({ name, type, help, value }) => metric(name, type, help, value)),
+      ...store.map(({ name, type, help, value, ...rest }) => ({ ...metric(name, type, help, value), ...rest })),
     ]
   }
 }

@@ -3,6 +3,8 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { forwardLines } from '../../../src/cli/serve/workers/handle.ts'
 import { runWorkers } from '../../../src/cli/serve/workers/pool.ts'
 import { ConfigError } from '../../../src/core/errors.ts'
+import { createTiers } from '../../../src/edge/cache/tiers/index.ts'
+import { Metrics } from '../../../src/edge/server/metrics.ts'
 import { listen } from '../../support/http.js'
 import { FakeWorker, holdTimers, knock, recordingLogger, until } from '../../support/pool.js'
 
@@ -178,7 +180,12 @@ describe('a purge', () => {
     expect(workers.map((worker) => worker.argumentsOf('purgeShared'))).toEqual([[REQUEST], []])
   })
 
-  it('fails if that worker dies', async () => {
+  it('needs no second step without a tier', async () => {
+    const { pool } = await startPool(() => ({ purgeLocal: () => 1, purgeShared: never }))
+    expect(await pool.purge(REQUEST)).toBe(2)
+  })
+
+  it('fails if the worker that purges Redis dies', async () => {
     const { pool, workers } = await startPool(() => ({ purgeLocal: () => 0, purgeShared: never }), WITH_REDIS)
     const purged = pool.purge(REQUEST)
     await until(() => workers[0].argumentsOf('purgeShared').length > 0)
@@ -189,7 +196,10 @@ describe('a purge', () => {
 
 it("keeps a dead worker's counters, and a silent one's last figures", async () => {
   const figure = (name, type, value) => ({ name: `edgeseal_${name}`, type, values: [{ labels: {}, value }] })
-  const figures = [figure('pulls', 'counter', 5), figure('redis_connected', 'gauge', 1), figure('workers', 'gauge', 1)]
+  const ofRedis = createTiers({ redis: 'redis://127.0.0.1:1' }, recordingLogger().logger)[0].metrics()
+  const snapshot = new Metrics().snapshot(ofRedis.map((each) => ({ ...each, value: 1 })))
+  const connected = snapshot.find(({ name }) => name === 'edgeseal_redis_connected')
+  const figures = [figure('pulls', 'counter', 5), connected, figure('workers', 'gauge', 1)]
   const { pool, workers, pass } = await startPool(() => ({ metrics: () => figures }))
   async function sums() {
     const all = (await pool.metrics()).flat()

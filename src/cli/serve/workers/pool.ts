@@ -2,6 +2,7 @@ import type { ChildProcess } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import type { AddressInfo } from 'node:net'
 import type { Logger } from 'pino'
+import { hasTiers } from '../../../edge/cache/tiers/index.js'
 import type { PurgeRequest } from '../../../edge/index.js'
 import { stdoutHasColors } from '../../../edge/server/logger.js'
 import { droppedLinesMetric, type MetricsSnapshot, sumCounts, workersMetric } from '../../../edge/server/metrics.js'
@@ -28,10 +29,9 @@ function urlOf({ address, port }: AddressInfo, plan: Plan): string {
   return `${plan.edge.tlsCert ? 'https' : 'http'}://${host}:${port}`
 }
 
-/** The advised alert compares the workers that reach Redis with those that can serve, so only these may count. */
 function figuresOf({ canServe, lastMetrics }: WorkerHandle): MetricsSnapshot {
-  const hides = (name: string) => !canServe && name === 'edgeseal_redis_connected'
-  return lastMetrics.map((each) => (hides(each.name) ? { ...each, values: [{ labels: {}, value: 0 }] } : each))
+  if (canServe) return lastMetrics
+  return lastMetrics.map((each) => (each.onlyWhileServing ? { ...each, values: [{ labels: {}, value: 0 }] } : each))
 }
 
 class Pool implements Runner {
@@ -79,11 +79,11 @@ class Pool implements Runner {
     }
   }
 
-  /** A worker that dies meanwhile takes its entries with it, which is as good. Redis is purged by one, which must answer. */
+  /** A worker that dies meanwhile takes its entries with it, which is as good. One purges the tiers, and must answer. */
   async purge(request: PurgeRequest): Promise<number> {
     const counts = await Promise.all([...this.workers].map((worker) => worker.call('purgeLocal', request)))
-    if (this.current.plan.edge.redis && !(await this.serving()[0]?.call('purgeShared', request))) {
-      throw new Error('No worker finished the purge of Redis; try again')
+    if (hasTiers(this.current.plan.edge) && !(await this.serving()[0]?.call('purgeShared', request))) {
+      throw new Error('No worker finished the purge of the shared cache; try again')
     }
     return counts.reduce((sum: number, count) => sum + (count ?? 0), 0)
   }

@@ -1,16 +1,17 @@
 import type { Logger } from 'pino'
-import { RedisTier } from './redis/index.js'
+import { redisTier } from './redis/index.js'
 import type { Tier } from './tier.js'
 
-/** The edge's options that turn tiers on. */
-interface TierSettings {
-  readonly redis: string | undefined
-}
+/** One row for each tier, under the option that turns it on, in the order in which they are asked. */
+const TIERS = { redis: redisTier }
 
-/** One row for each tier, in the order in which they are asked. */
-const TIERS: ((settings: TierSettings, logger: Logger) => Tier | undefined)[] = [
-  ({ redis }, logger) => (redis ? new RedisTier(redis, logger) : undefined),
-]
+/** All the options that the rows read. */
+type TierSettings = (typeof TIERS)[keyof typeof TIERS] extends (settings: infer S, logger: Logger) => unknown
+  ? S
+  : never
 
 export const createTiers = (settings: TierSettings, logger: Logger): Tier[] =>
-  TIERS.flatMap((create) => create(settings, logger) ?? [])
+  Object.values(TIERS).flatMap((create) => create(settings, logger) ?? [])
+
+export const hasTiers = (config: Readonly<Record<string, unknown>>): boolean =>
+  Object.keys(TIERS).some((option) => config[option])

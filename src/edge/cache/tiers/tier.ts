@@ -6,6 +6,8 @@ export interface StoreMetric {
   readonly type: 'counter' | 'gauge'
   readonly help: string
   readonly value: number
+  /** It counts processes, for comparison with `edgeseal_workers`, so a worker that cannot serve counts as 0. */
+  readonly onlyWhileServing?: true
 }
 
 /** What a tier that carries purges tells the store. */

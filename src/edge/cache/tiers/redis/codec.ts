@@ -57,6 +57,10 @@ export function decodeItem(key: string, value: Buffer): Item | undefined {
 /** The first release ignored the first three, and read the last too laxly. */
 const MISREAD = ['cdn-cache-control', 'surrogate-control', 'x-accel-expires', 'expires']
 
+/**
+ * Picks out what the first release may have stored for too long, so it must not grow with the list of manifest formats.
+ * It errs towards yes, which costs one revalidation.
+ */
 function mayBeLivePlaylist({ headers, body }: Entry): boolean {
   const isPlaylist = /mpegurl/i.test(headerText(headers['content-type'])) || body?.subarray(0, 10).includes('#EXTM3U')
   return Boolean(isPlaylist) && !body?.includes('#EXT-X-ENDLIST')

@@ -13,7 +13,7 @@ import { Writes } from './writes.js'
 const PATIENCE_MS = 500
 
 /** A Redis server or cluster that a fleet of edges shares. Whatever goes wrong with it is a miss. */
-export class RedisTier implements Tier {
+class RedisTier implements Tier {
   readonly carriesPurges = true
   private readonly health: Health
   private readonly connection: RedisConnection
@@ -104,7 +104,13 @@ export class RedisTier implements Tier {
     const reachesAll = this.connection.session?.topology.unreachable.length === 0
     const isUp = reachesAll && this.log.isFollowing && this.health.refusesNothing
     return [
-      { name: 'redis_connected', type: 'gauge', help: 'Serving processes that reach Redis', value: Number(isUp) },
+      {
+        name: 'redis_connected',
+        type: 'gauge',
+        help: 'Serving processes that reach Redis',
+        value: Number(isUp),
+        onlyWhileServing: true,
+      },
       {
         name: 'redis_writes_skipped_total',
         type: 'counter',
@@ -121,3 +127,6 @@ export class RedisTier implements Tier {
     if (news && !isDone) this.listener?.purged(record.prefix)
   }
 }
+
+export const redisTier = ({ redis }: { redis: string | undefined }, logger: Logger): Tier | undefined =>
+  redis ? new RedisTier(redis, logger) : undefined
