@@ -10,12 +10,11 @@ export class GatewayError extends Error {
 
 export const abandoned = () => new GatewayError(502, 'The pull was given up, since nobody was waiting for it')
 
+export const timedOut = (cause?: unknown) => new GatewayError(504, 'The origin did not answer in time', cause)
+
 export const codeOf = (error: unknown): string => String((error as NodeJS.ErrnoException | undefined)?.code ?? '')
 
 export function asGatewayError(error: unknown, message: string): GatewayError {
   if (error instanceof GatewayError) return error
-  const timedOut = /TIME(D)?OUT/.test(codeOf(error))
-  return timedOut
-    ? new GatewayError(504, 'The origin did not answer in time', error)
-    : new GatewayError(502, message, error)
+  return /TIME(D)?OUT/.test(codeOf(error)) ? timedOut(error) : new GatewayError(502, message, error)
 }

@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici'
 import type { OriginResponse, PullSignal } from '../cache/request.js'
 import { httpDateNow } from '../http/date.js'
-import { abandoned, asGatewayError, type GatewayError } from '../http/gateway-error.js'
+import { abandoned, asGatewayError, type GatewayError, timedOut } from '../http/gateway-error.js'
 import { endToEnd, type Headers, lengthOf } from '../http/headers.js'
 
 /** The origin is paused while this much waits to be read. */
@@ -17,6 +17,9 @@ interface Settlers<T> {
 /** One request to an HTTP origin, and its body. A Node stream in between would cost more than a small file's transfer. */
 export class Exchange implements Dispatcher.DispatchHandler, AsyncIterableIterator<Buffer> {
   private readonly secret: string | undefined
+  private readonly timeoutMs: number
+  private sentAt = 0
+  private deadline: NodeJS.Timeout | undefined
   private head: Settlers<OriginResponse> | undefined
   private controller: Dispatcher.DispatchController | undefined
   private readonly chunks: Buffer[] = []
@@ -27,26 +30,38 @@ export class Exchange implements Dispatcher.DispatchHandler, AsyncIterableIterat
   private failure: GatewayError | undefined
 
   /** `head` is rejected with undici's own error, by which the caller decides whether to try again. */
-  constructor(head: Settlers<OriginResponse>, secret: string | undefined, signal: PullSignal | undefined) {
+  constructor(
+    head: Settlers<OriginResponse>,
+    secret: string | undefined,
+    signal: PullSignal | undefined,
+    timeoutMs: number,
+  ) {
+    this.timeoutMs = timeoutMs
     this.head = head
     this.secret = secret
     if (signal) signal.onAbort = this.discard
   }
 
   readonly discard = (): void => {
-    if (this.ended) return
-    const error = abandoned()
-    this.onResponseError(this.controller, error)
-    this.controller?.abort(error)
+    if (!this.ended) this.abort(abandoned())
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller
+    this.sentAt = performance.now()
     if (this.failure) controller.abort(this.failure)
   }
 
   onResponseStart(_controller: unknown, status: number, received: Partial<Headers>): void {
-    if (status < 200) return
+    if (status < 200) {
+      // undici starts its own time-out anew at each interim response, so they could hold a pull for ever.
+      this.deadline ??= setTimeout(
+        () => this.abort(timedOut()),
+        Math.max(this.sentAt + this.timeoutMs - performance.now(), 0),
+      )
+      return
+    }
+    clearTimeout(this.deadline)
     const headers = endToEnd(received)
     this.remaining = lengthOf(headers) ?? Number.POSITIVE_INFINITY
     headers.date ??= httpDateNow()
@@ -77,6 +92,7 @@ export class Exchange implements Dispatcher.DispatchHandler, AsyncIterableIterat
   onResponseError(_controller: unknown, error: Error): void {
     if (this.ended) return
     this.ended = true
+    clearTimeout(this.deadline)
     this.failure = asGatewayError(error, 'The origin broke off its response')
     this.head?.reject(error)
     this.takeReader()?.reject(this.failure)
@@ -103,6 +119,11 @@ export class Exchange implements Dispatcher.DispatchHandler, AsyncIterableIterat
 
   [Symbol.asyncIterator](): this {
     return this
+  }
+
+  private abort(error: GatewayError): void {
+    this.onResponseError(this.controller, error)
+    this.controller?.abort(error)
   }
 
   private takeReader() {

@@ -80,7 +80,10 @@ export class Pools {
           if (mayRetry && !fault && WORTH_A_RETRY.includes(codeOf(error))) queueMicrotask(() => attempt(false))
           else reject(asGatewayError(error, fault ?? 'The origin cannot be reached'))
         }
-        this.poolFor(endpoint).dispatch(options, new Exchange({ resolve, reject: failed }, secret, signal))
+        this.poolFor(endpoint).dispatch(
+          options,
+          new Exchange({ resolve, reject: failed }, secret, signal, endpoint.timeoutMs),
+        )
       }
       attempt(true)
     })

@@ -17,6 +17,30 @@ it('skips early hints', async () => {
   expect(await get('/a')).toMatchObject({ status: 200, text: 'ok' })
 })
 
+it.each(['102 Processing', '103 Early Hints'])(
+  'times out in spite of one %s after another',
+  async (line) => {
+    const stall = ({ socket }) => {
+      const timer = setInterval(() => socket.write(`HTTP/1.1 ${line}\r\n\r\n`), 100)
+      socket.on('close', () => clearInterval(timer))
+    }
+    const { get, pulls } = await chain(stall, { originTimeout: 1 })
+    expect((await Promise.all([get('/a'), get('/a')])).map(({ status }) => status)).toEqual([504, 504])
+    await eventually(() => expect(pulls.map(({ socket }) => socket.destroyed)).toEqual([true]))
+  },
+  5000,
+)
+
+it('lets a body that follows early hints take longer than originTimeout', async () => {
+  const slow = (_req, res) => {
+    res.writeEarlyHints({ link: '</a.css>; rel=preload' })
+    res.writeHead(200, { 'cache-control': 'no-store' }).flushHeaders()
+    for (const ms of [300, 600, 900]) setTimeout(() => res.write('x'), ms)
+    setTimeout(() => res.end(), 1200)
+  }
+  expect((await (await chain(slow, { originTimeout: 1 })).get('/a')).text).toBe('xxx')
+})
+
 it('takes 40 KiB of headers', async () => {
   // The edge drops this one, which the test's own client could not take.
   const { get } = await chain((_req, res) => res.setHeader('alt-svc', 'x'.repeat(40 * 1024)).end('ok'))
