@@ -66,52 +66,35 @@ function childReader(visit: AdmittedVisit, { confined }: PlaylistRules) {
   }
 
   return (uri: string, { start, end, nested }: Reference): Child | undefined => {
-    const isPlain = hasPlainFolder && PLAIN_NAME.test(uri) && schemeSet.pathTokenLength(folder + uri) === 0
-    if (isPlain) {
-      const path = folder + uri
-      const access = accessTo(path)
-      nested ||= isNested(path)
-      return {
-        start,
-        end,
-        nested,
-        path,
-        query: '',
-        access,
-        isPlain,
-        host: '',
-        location: uri,
-        hash: '',
-        mapped: undefined,
-      }
+    let path = folder + uri
+    let query = ''
+    let host = ''
+    let location = uri
+    let hash = ''
+    let mapped: string | undefined
+    let isWithheld = false
+    let isPlain = hasPlainFolder && PLAIN_NAME.test(uri) && schemeSet.pathTokenLength(path) === 0
+    if (!isPlain) {
+      // {$name} is a variable that only the player can fill in.
+      const url = uri.includes('{$') ? undefined : urls.resolve(Buffer.from(uri, 'latin1').toString())
+      if (!url || url.outside) return undefined
+      const bare = withoutTokens(visit, url)
+      path = (bare ?? url).path
+      query = (bare ?? url).query
+      host = url.host
+      hash = url.hash
+      const [written = ''] = uri.split(/[?#]/, 1)
+      // The author's own spelling stays where every player resolves it to the path that is signed.
+      const keepsSpelling =
+        !url.mapped && path === url.path && STABLE_SPELLING.test(written) && !/%(?![\da-f]{2})/i.test(written)
+      location = keepsSpelling ? written : spell(host, path)
+      mapped = url.mapped ? spell(host, url.path) + url.query + hash : undefined
+      isWithheld = !bare
+      isPlain = query === '' && PLAIN_NAME.test(path.slice(1))
     }
-    // {$name} is a variable that only the player can fill in.
-    const url = uri.includes('{$') ? undefined : urls.resolve(Buffer.from(uri, 'latin1').toString())
-    if (!url || url.outside) return undefined
-    const bare = withoutTokens(visit, url)
-    const { path, query } = bare ?? url
-    const { host, hash } = url
-    const [written = ''] = uri.split(/[?#]/, 1)
-    // The author's own spelling stays where every player resolves it to the path that is signed.
-    const keepsSpelling =
-      !url.mapped && path === url.path && STABLE_SPELLING.test(written) && !/%(?![\da-f]{2})/i.test(written)
-    const location = keepsSpelling ? written : spell(host, path)
-    const mapped = url.mapped ? spell(host, url.path) + url.query + hash : undefined
-    const access = bare ? accessTo(path) : 'withheld'
+    const access = isWithheld ? 'withheld' : accessTo(path)
     nested ||= isNested(path)
-    return {
-      start,
-      end,
-      nested,
-      path,
-      query,
-      access,
-      isPlain: query === '' && PLAIN_NAME.test(path.slice(1)),
-      host,
-      location,
-      hash,
-      mapped,
-    }
+    return { start, end, nested, path, query, access, isPlain, host, location, hash, mapped }
   }
 }
 
