@@ -63,7 +63,8 @@ export async function probe(request: CacheRequest, signal: PullSignal): Promise<
  * client alone, and an origin may give a file out only once.
  */
 function rangeToPull({ start, method, headers }: CacheRequest, sliceSize: number): RangeRequest | undefined {
-  if (start === 'whole') return undefined
+  // A weak tag never matches in If-Range, so that client gets the whole file.
+  if (start === 'whole' || headerText(headers['if-range']).startsWith('W/')) return undefined
   const wanted = method === 'GET' ? parseRange(headerText(headers.range)) : undefined
   if (start === 'suffix') return wanted ?? FIRST_BYTE
   const end = wanted && 'end' in wanted ? wanted.end : start
@@ -122,15 +123,17 @@ export class Forwarder {
     }
 
     const freshness = this.freshnessOf(200, response)
-    if (!freshness) {
-      const cut = cutToRequest(response, request)
-      if (!cut) response.discard()
-      return pass(cut ?? (await passThrough(request, signal)), this.causeFor(200, response))
-    }
+    if (!freshness) return this.passPartial(response, this.causeFor(200, response))
     const needsBody = this.limitFor(200, response.headers)
     const forwarded = needsBody ? undefined : await this.readPartial(response, freshness, range)
-    if (!forwarded?.rest) response.discard()
+    if (!forwarded || (forwarded.kind === 'new' && !forwarded.rest)) response.discard()
     return forwarded ?? this.ask(undefined)
+  }
+
+  private async passPartial(response: OriginResponse, cause: BypassCause): Promise<Forwarded> {
+    const cut = cutToRequest(response, this.request)
+    if (!cut) response.discard()
+    return pass(cut ?? (await passThrough(this.request, this.signal)), cause)
   }
 
   async readComplete(response: OriginResponse): Promise<Forwarded> {
@@ -191,7 +194,7 @@ export class Forwarder {
     response: OriginResponse,
     freshness: Freshness,
     asked: RangeRequest,
-  ): Promise<Extract<Forwarded, { kind: 'new' }> | undefined> {
+  ): Promise<Forwarded | undefined> {
     const { headers } = response
     const { sliceSize } = this
     const got = parseContentRange(headers['content-range'])
@@ -207,8 +210,10 @@ export class Forwarder {
       start === (entry && 'start' in asked ? asked.start : 0) && end + 1 >= Math.min(start + sliceSize, size)
     if (!hasFirstSlice) return undefined
     const slicer = new Slicer(response.body, sliceSize, end + 1 - start)
-    const { bytes, last } = await slicer.next()
-    if (start === 0 && (await bodyEchoesSecret(response, bytes))) return undefined
+    const first = await slicer.next()
+    const { bytes, last } = first
+    if (start === 0 && (await bodyEchoesSecret(response, bytes)))
+      return this.passPartial({ ...response, body: slicer.from(first) }, 'token-echo')
     if (!entry) return { kind: 'new', entry: newEntry(200, headers, freshness, { sliceSize, body: bytes }) }
 
     const slice = { index: start / sliceSize, bytes }

@@ -37,6 +37,8 @@ export interface OriginResponse {
   readonly body: AsyncIterableIterator<Buffer>
   /** Text that the pull carried and that no other client may see. A response that repeats it is not stored. */
   readonly secret?: string | undefined
+  /** It was pulled with HEAD, so its body is not the file's. */
+  readonly answersHead?: boolean
   /** Gives up the body. */
   discard(): void
 }

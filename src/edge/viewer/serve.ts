@@ -75,7 +75,8 @@ export class FileServer {
     if (options.signal?.aborted) return Promise.reject(abandoned())
     const site = this.edge.latest(visit.site)
     this.edge.onPull(site)
-    return (site.origin as Origin).pull(originRequest(visit, site, options), this.pools)
+    const pulled = (site.origin as Origin).pull(originRequest(visit, site, options), this.pools)
+    return options.method === 'HEAD' ? pulled.then((response) => ({ ...response, answersHead: true })) : pulled
   }
 
   close(): Promise<void> {
@@ -208,8 +209,8 @@ function isWhole({ status, headers }: OriginResponse): boolean {
 }
 
 /** Whether the viewer's range, conditions or method have kept back text that the rewriting of a manifest needs. */
-function lacksText({ method, admission }: AdmittedVisit, response: OriginResponse): boolean {
-  if (isWhole(response)) return method === 'HEAD'
+function lacksText({ admission }: AdmittedVisit, response: OriginResponse): boolean {
+  if (isWhole(response)) return response.answersHead === true
   // A rewritten manifest has no validator, so a viewer without tokens who has one holds the origin's own text.
   return response.status === 206 || (admission.hasUrlToken && [304, 416].includes(response.status))
 }

@@ -54,6 +54,46 @@ describe.each([
   })
 })
 
+describe('one pull is enough', () => {
+  const NO_STORE = { 'cache-control': 'no-store' }
+
+  it('for a weak If-Range that the origin would take for a match', async () => {
+    const { get, pulls } = await chain((req, res) => {
+      delete req.headers['if-range']
+      sendFile(req, res, bytesOf(50), { etag: 'W/"1"', headers: NO_STORE })
+    })
+    const response = await get('/a', { range: 'bytes=5-9', 'if-range': 'W/"1"' })
+    expect([response.status, response.bytes.length, pulls.length]).toEqual([200, 50, 1])
+  })
+
+  it.each([
+    [500, 'bytes=0-', 0, 500],
+    [5000, 'bytes=0-', 0, 5000],
+    [5000, 'bytes=5-1999', 5, 2000],
+  ])('for %i bytes that echo the token, asked for with %s', async (size, range, start, end) => {
+    const bodyFor = ({ url }) => Buffer.from(url.padEnd(size, 'abc'))
+    const echo = (req, res) => sendFile(req, res, bodyFor(req), { etag: '"1"' })
+    const { get, pulls } = await chain(echo, { sliceSize: SLICE, originToken: 'keep' })
+    for (const count of [1, 2]) {
+      const response = await get('/a', { range })
+      expect([response.status, cacheOf(response), pulls.length]).toEqual([206, 'BYPASS', count])
+      expect(response.text).toBe(`${bodyFor(pulls.at(-1)).subarray(start, end)}`)
+    }
+  })
+
+  it('for the length of a signed playlist', async () => {
+    const playlist = (req, res) => sendFile(req, res, Buffer.from('#EXTM3U\ns.ts\n'), { headers: NO_STORE })
+    const { get, pulls } = await chain(playlist, { signPlaylists: true })
+    const { headers } = await get('/a.m3u8', {}, 'HEAD')
+    expect(pulls).toHaveLength(1)
+    const length = `${(await get('/a.m3u8')).bytes.length}`
+    expect([headers['content-length'], (await get('/a.m3u8', {}, 'HEAD')).headers['content-length']]).toEqual([
+      length,
+      length,
+    ])
+  })
+})
+
 it.each([200, 403, 405])('caches a file for a cold HEAD that its origin answers with %i', async (status) => {
   const { get } = await chain((req, res) =>
     req.method === 'HEAD' && status !== 200 ? res.writeHead(status).end() : sendFile(req, res, bytesOf(50)),
