@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs'
 import { realpath } from 'node:fs/promises'
 import { join, sep } from 'node:path'
+import { named } from '../../core/errors.js'
 import { percentDecode, splitTarget } from '../../core/target.js'
 import type { OriginResponse } from '../cache/request.js'
 import { planFor } from '../http/conditions.js'
@@ -123,14 +124,18 @@ export async function pullFromFolder(folder: Folder, request: OriginRequest, att
   }
 }
 
-export const folderOrigin: OriginKind = ({ root, index }) => {
-  if (root === undefined) return undefined
-  return {
-    identity: realpathSync(root) + (index === undefined ? '' : `\0${index}`),
-    addresses: [],
-    basePath: '',
-    mayCheckTokens: false,
-    getsHeader: () => false,
-    pull: (request) => pullFromFolder({ root, index }, request),
-  }
+export const folderOrigin: OriginKind<{ root: string | undefined; index: string | undefined }> = {
+  name: named('root'),
+  option: 'root',
+  takes: ['index'],
+  create({ root, index }) {
+    const folder = { root: root as string, index }
+    return {
+      identity: realpathSync(folder.root) + (index === undefined ? '' : `\0${index}`),
+      addresses: [],
+      basePath: '',
+      getsHeader: () => false,
+      pull: (request) => pullFromFolder(folder, request),
+    }
+  },
 }

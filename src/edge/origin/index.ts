@@ -1,13 +1,27 @@
-import { ConfigError, named, phrase } from '../../core/errors.js'
+import { ConfigError, named, namedList, phrase } from '../../core/errors.js'
 import { folderOrigin } from './folder.js'
 import { httpOrigin } from './http.js'
-import type { Origin, OriginKind, OriginSettings } from './origin.js'
+import type { OriginKind } from './origin.js'
 
-const KINDS: readonly OriginKind[] = [httpOrigin, folderOrigin]
+/** One row for each kind. Every command loads these, so a kind imports its packages only when it pulls. */
+export const KINDS = [httpOrigin, folderOrigin]
 
-export function createOrigin(settings: OriginSettings): Origin {
-  const [origin, second] = KINDS.flatMap((kind) => kind(settings) ?? [])
-  if (origin && !second) return origin
-  const text = phrase`give exactly one of ${named('origin')}, ${named('root')} and ${named('authOnly')}`
-  throw new ConfigError('origin', text, origin ? 'conflict' : 'missing')
+/** The options that say where a site's files come from. A site has one of them. */
+export const SOURCE_OPTIONS = [...new Set(KINDS.map(({ option }) => option))]
+
+/** Such as `https`. `undefined` for anything but a URL. */
+export const protocolOf = (value: unknown): string | undefined =>
+  typeof value === 'string' && URL.canParse(value) ? new URL(value).protocol.slice(0, -1) : undefined
+
+/** Whether a site's options, as they were written, ask for this kind. */
+export function asksFor(config: object, { option, protocols }: OriginKind<never>): boolean {
+  const value = Reflect.get(config, option)
+  return value !== undefined && (protocols?.some((protocol) => protocol === protocolOf(value)) ?? true)
+}
+
+export function kindOf(config: object) {
+  const [kind, second] = KINDS.filter((each) => asksFor(config, each))
+  if (kind && !second) return kind
+  const text = phrase`give exactly one of ${namedList(SOURCE_OPTIONS)} and ${named('authOnly')}`
+  throw new ConfigError('origin', text, kind ? 'conflict' : 'missing')
 }

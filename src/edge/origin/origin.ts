@@ -1,22 +1,9 @@
+import type { Phrase } from '../../core/errors.js'
 import type { OriginResponse, PullSignal } from '../cache/request.js'
 import type { Headers } from '../http/headers.js'
 import type { Pools } from './pools.js'
 
 export const MAX_ORIGIN_TIMEOUT = 120
-
-/** The options that pick and describe a site's origin, already checked. */
-export interface OriginSettings {
-  readonly origin: URL | undefined
-  /** Absolute. It may be a symbolic link. */
-  readonly root: string | undefined
-  readonly index: string | undefined
-  readonly originHost: string | undefined
-  readonly originCa: string | undefined
-  /** Seconds. */
-  readonly originTimeout: number
-  /** In lower case, with hyphens for underscores. */
-  readonly stripHeaders: readonly string[]
-}
 
 /** A pull as the edge has finished it. Only the origin's own address and credentials are still to be added. */
 export interface OriginRequest {
@@ -40,13 +27,22 @@ export interface Origin {
   readonly addresses: readonly URL[]
   /** Empty, or a path without a final slash. */
   readonly basePath: string
-  /** It is a server that may verify links as the edge does. Any other kind never gets a token. */
-  readonly mayCheckTokens: boolean
   /** Whether it gets a header, by lower-case name, that comes from the viewer or describes the viewer. */
   getsHeader(name: string): boolean
   /** Answers as an HTTP server would. Rejects with a GatewayError if there is no answer. */
   pull(request: OriginRequest, pools: Pools): Promise<OriginResponse>
 }
 
-/** Makes an origin, or returns `undefined` if the settings ask for another kind. */
-export type OriginKind = (settings: OriginSettings) => Origin | undefined
+/** `Settings` are the site's options that it reads, as the table of options has checked them. */
+export interface OriginKind<Settings> {
+  /** For messages, after "has no effect with". */
+  readonly name: Phrase
+  /** The option that picks it. */
+  readonly option: string
+  /** If that option is a URL, the protocols that pick it, without the colon. */
+  readonly protocols?: readonly string[]
+  /** Which of the options for origins have an effect on it. Without `originToken`, it never gets a token. */
+  readonly takes: readonly string[]
+  /** It is called only if `option` is set. */
+  readonly create: (settings: Settings) => Origin
+}

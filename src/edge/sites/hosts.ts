@@ -2,7 +2,8 @@ import { CORE_OPTIONS, overlayOptions } from '../../api.js'
 import { checkMembers, isRecord } from '../../core/check.js'
 import { ConfigError } from '../../core/errors.js'
 import { isBareHost } from '../../core/target.js'
-import { rowsAt, type SiteInput } from './options.js'
+import { SOURCE_OPTIONS } from '../origin/index.js'
+import { rowsAt, type SiteInput, unmetNeed } from './options.js'
 
 /** All that a site may hold. */
 export const SITE_OPTIONS: readonly string[] = [...CORE_OPTIONS, ...Object.keys(rowsAt('site'))]
@@ -11,6 +12,17 @@ export const ANY_HOST = '*'
 
 /** Lower case, without a port or a final dot. */
 export const hostName = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, '')
+
+/** A site's own origin replaces the general one, of whatever kind, and with it each default that it would refuse. */
+function replacedBy(own: Record<string, unknown>, general: object): object {
+  if (SOURCE_OPTIONS.every((name) => own[name] === undefined)) return {}
+  const replaced = Object.entries(rowsAt('site')).filter(
+    ([name, row]) =>
+      SOURCE_OPTIONS.includes(name) ||
+      unmetNeed(row, { ...own, [name]: Reflect.get(general, name) })?.ifUnmet === 'refuse',
+  )
+  return Object.fromEntries(replaced.map(([name]) => [name, undefined]))
+}
 
 /** Each site's options by host name, with the top level's as defaults. */
 export function siteConfigs<T extends SiteInput>(config: T & { sites?: unknown }): Map<string, T> {
@@ -25,11 +37,7 @@ export function siteConfigs<T extends SiteInput>(config: T & { sites?: unknown }
       throw new ConfigError(['sites', host], "must be a host name without a port, listed once, or '*'")
     }
     const own = checkMembers(['sites', host], given ?? {}, SITE_OPTIONS)
-    // A site's own origin or folder replaces the general one, and an index page belongs to a folder.
-    const replaced =
-      own.origin !== undefined ? { root: undefined, index: undefined } : own.root !== undefined && { origin: undefined }
-    const defaults = { ...config, ...replaced }
-    configs.set(name, overlayOptions(defaults, own))
+    configs.set(name, overlayOptions({ ...config, ...replacedBy(own, config) }, own))
   }
   return configs
 }

@@ -10,6 +10,7 @@ import { slipIn } from '../../core/keys.js'
 import { isBareHost } from '../../core/target.js'
 import { parseRedisUrl } from '../../redis/url.js'
 import { CONDITIONS } from '../http/headers.js'
+import { KINDS } from '../origin/index.js'
 
 /** Flags and config files give only text. This says what to make of it, and a nested option says so for each member. */
 export type Form = 'text' | 'integer' | 'boolean' | 'path' | 'pem' | Members
@@ -160,10 +161,12 @@ export const indexFile: OptionType<boolean | string, string | undefined> = {
 
 export const originUrl = text('url', (name, value) => {
   const url = URL.canParse(value) ? new URL(value) : undefined
-  if (url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname) return url
+  const protocols = KINDS.flatMap((kind) => kind.protocols ?? [])
+  const isBare = url?.host && url.href === `${url.protocol}//${url.host}${url.pathname}`
+  if (isBare && protocols.includes(url.protocol.slice(0, -1))) return url
   throw new ConfigError(
     name,
-    'must be an http or https URL without a user name or query, such as http://127.0.0.1:3000',
+    `must be an ${protocols.join(' or ')} URL without a user name or query, such as http://127.0.0.1:3000`,
   )
 })
 

@@ -3,6 +3,7 @@
 import type { Options, SchemeEntry } from '../../api.js'
 import { named, type Phrase, phrase } from '../../core/errors.js'
 import { POLICY_DEFAULTS } from '../../guard/policy.js'
+import { asksFor, KINDS, protocolOf } from '../origin/index.js'
 import { MAX_ORIGIN_TIMEOUT } from '../origin/origin.js'
 import * as types from './option-types.js'
 import { KIB, type Member, MIB, type OptionType } from './option-types.js'
@@ -53,17 +54,15 @@ const AUTH_ONLY: Need = {
   words: phrase`without ${named('authOnly')}`,
   ifUnmet: 'refuse',
 }
-const FOLDER: Need = {
-  isMet: ({ origin, index }) => origin === undefined || index === false,
-  words: phrase`without ${named('root')}, since an origin serves its own index pages`,
-  ifUnmet: 'refuse',
-}
-const NO_FOLDER: Need = { isMet: ({ root }) => root === undefined, words: phrase`with ${named('root')}` }
-const ORIGIN: Need = { ...NO_FOLDER, ifUnmet: 'warn-unchecked' }
-const TLS_ORIGIN: Need = {
-  isMet: ({ origin }) => typeof origin === 'string' && /^\s*https:/i.test(origin),
-  words: 'on an origin without HTTPS',
-}
+/** The site's kind of origin lists this option among those that it takes. */
+const takenByOrigin = (option: string, ifUnmet?: Need['ifUnmet']): Need[] =>
+  KINDS.filter(({ takes }) => !takes.includes(option)).map((kind) => ({
+    // An option that is switched off asks for nothing, so it is not refused.
+    isMet: (given) => !asksFor(given, kind) || (ifUnmet === 'refuse' && given[option] === false),
+    words: phrase`with ${kind.name}`,
+    ifUnmet,
+  }))
+const TLS_ORIGIN: Need = { isMet: ({ origin }) => protocolOf(origin) !== 'http', words: 'on an origin without HTTPS' }
 const NOT_FORCED: Need = { isMet: ({ forceTtl }) => forceTtl === undefined, words: phrase`beside ${named('forceTtl')}` }
 const PLAYLISTS: Need = {
   isMet: ({ signPlaylists }) => signPlaylists === true,
@@ -94,42 +93,42 @@ export const OPTIONS = {
     level: 'site',
     type: types.indexFile,
     default: false,
-    needs: [FILES, FOLDER],
+    needs: [FILES, ...takenByOrigin('index', 'refuse')],
     help: 'the file that a folder serves for a path that ends in /; true means index.html',
   },
   originHost: {
     level: 'site',
     type: types.hostHeader,
     defaultHelp: "the origin's",
-    needs: [FILES, ORIGIN],
+    needs: [FILES, ...takenByOrigin('originHost', 'warn-unchecked')],
     help: 'the Host header of pulls',
   },
   originCa: {
     level: 'site',
     type: types.certificates,
     defaultHelp: "Node's",
-    needs: [FILES, ORIGIN, TLS_ORIGIN],
+    needs: [FILES, ...takenByOrigin('originCa', 'warn-unchecked'), TLS_ORIGIN],
     help: 'the certificates to trust for an HTTPS origin, as PEM or a file name',
   },
   originToken: {
     level: 'site',
     type: types.tokenHandling,
     defaultHelp: "the vendor's",
-    needs: [NO_FOLDER],
+    needs: takenByOrigin('originToken'),
     help: 'whether pulls carry the token',
   },
   stripHeaders: {
     level: 'site',
     type: types.strippedHeaders,
     default: [],
-    needs: [FILES, NO_FOLDER],
+    needs: [FILES, ...takenByOrigin('stripHeaders')],
     help: 'request headers that the origin never gets, such as authorization,cookie',
   },
   originTimeout: {
     level: 'site',
     type: types.seconds(1, MAX_ORIGIN_TIMEOUT),
     default: 30,
-    needs: [FILES, NO_FOLDER],
+    needs: [FILES, ...takenByOrigin('originTimeout')],
     help: "seconds to wait for the origin's headers, and between pieces of its body",
   },
   defaultTtl: {

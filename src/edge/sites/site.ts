@@ -9,8 +9,8 @@ import { type SchemeSigner, signerOf } from '../../core/signer.js'
 import { Guard } from '../../guard/guard.js'
 import { Policy } from '../../guard/policy.js'
 import type { Lifetimes } from '../cache/request.js'
-import { createOrigin } from '../origin/index.js'
-import type { Origin } from '../origin/origin.js'
+import { kindOf } from '../origin/index.js'
+import type { Origin, OriginKind } from '../origin/origin.js'
 import { readOptions, type SiteInput, type SiteSettings } from './config.js'
 import { Issuer } from './issuer.js'
 import type { AllowedOrigins } from './option-types.js'
@@ -44,7 +44,8 @@ export interface Site {
   readonly options: OptionsInput
   readonly guard: Guard
   readonly schemeSet: SchemeSet
-  readonly signRedirects: boolean
+  /** Every option that the table has for a site, checked and with its default. */
+  readonly settings: SiteSettings
   readonly schemes: readonly SiteScheme[]
   readonly lifetimes: Lifetimes
   readonly cors: AllowedOrigins | undefined
@@ -66,13 +67,13 @@ function untrustedHeader({ scheme: { originToken }, publicOrigin }: KeyedScheme)
   return typeof originToken === 'object' && !publicOrigin ? [originToken.header] : []
 }
 
-function compileScheme(keyed: KeyedScheme, settings: SiteSettings, origin: Origin | undefined): SiteScheme {
+function compileScheme(keyed: KeyedScheme, settings: SiteSettings, kind: OriginKind<never> | undefined): SiteScheme {
   const { scheme } = keyed
   const signer = unlessConfigError(() => signerOf(keyed))
   // In auth-only mode nothing is known of the origin, so it gets a token only if the user says so.
   const originToken =
-    origin?.mayCheckTokens === false ? undefined : (settings.originToken ?? (origin && scheme.originToken))
-  const signsPlaylists = settings.signPlaylists ?? (origin !== undefined && scheme.signsPlaylists === true)
+    kind?.takes.includes('originToken') === false ? undefined : (settings.originToken ?? (kind && scheme.originToken))
+  const signsPlaylists = settings.signPlaylists ?? (kind !== undefined && scheme.signsPlaylists === true)
   return {
     keyed,
     signer,
@@ -90,8 +91,9 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
   const settings = readOptions('site', config, warn)
   const { mode, exposeReason, expiredStatus, defaultTtl, forceTtl, staleIfError } = settings
   const guard = new Guard(schemeSet, new Policy({ mode, exposeReason, expiredStatus }))
-  const origin = authOnly ? undefined : createOrigin(settings)
-  const schemes = schemeSet.members.map((keyed) => compileScheme(keyed, settings, origin))
+  const kind = authOnly ? undefined : kindOf(config)
+  const origin = kind?.create(settings)
+  const schemes = schemeSet.members.map((keyed) => compileScheme(keyed, settings, kind))
   const signing = (['signPlaylists', 'signRedirects'] as const).find((option) => settings[option])
   if (signing && !schemes.some(({ signer }) => signer)) {
     throw new ConfigError(signing, 'needs a first key that can sign; with a key pair, give the private key')
@@ -112,7 +114,7 @@ export function compileSite(name: string, config: SiteInput, authOnly: boolean, 
     options,
     guard,
     schemeSet,
-    signRedirects: settings.signRedirects,
+    settings,
     schemes,
     origin,
     fingerprint: hash('sha256', origin?.identity ?? '', 'base64url').slice(0, 11),

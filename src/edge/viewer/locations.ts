@@ -23,7 +23,7 @@ function onlyAddsSlash(admission: Admission, { path, query }: Resource): boolean
 
 function tokenFor(admission: Admission, target: Resource): UrlToken | undefined {
   if (!admission.hasUrlToken || admission.site.schemeSet.isExempt(target.path)) return undefined
-  if (admission.site.signRedirects) return new ChildTokens(admission).forFile(target)
+  if (admission.site.settings.signRedirects) return new ChildTokens(admission).forFile(target)
   return onlyAddsSlash(admission, target) ? new ChildTokens(admission).forFileAlone(target) : undefined
 }
 
