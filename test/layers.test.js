@@ -9,9 +9,16 @@ it.each([
   [
     'edge/index.js',
     ['core', 'edge', 'guard', 'redis', 'schemes'],
-    ['@fastify/proxy-addr', 'fastify', 'lru-cache', 'mrmime', 'pino', 'undici'],
+    [
+      '@fastify/proxy-addr',
+      'fastify',
+      'lru-cache',
+      'pino',
+      'undici/lib/core/connect.js',
+      'undici/lib/dispatcher/pool.js',
+    ],
   ],
-  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'redis', 'schemes'], ['commander', 'yaml']],
+  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'guard', 'redis', 'schemes'], ['commander', 'yaml']],
 ])('%s loads only %j and %j', (entry, folders, packages) => {
   const loaded = importsOf(entry)
   expect([...new Set(loaded.files.flatMap((file) => file.split('/').slice(0, -1).slice(0, 1)))].sort()).toEqual(folders)

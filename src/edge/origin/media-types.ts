@@ -1,5 +1,8 @@
+import { createRequire } from 'node:module'
 import { extname } from 'node:path'
-import { lookup } from 'mrmime'
+
+/** Every command loads the kinds of origin for their options, and only one that serves a folder needs this. */
+let mrmime: typeof import('mrmime') | undefined
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument'
 
@@ -51,8 +54,9 @@ const MORE_TYPES = new Map(
 
 /** A file's `Content-Type`, by its name. Text is taken to be UTF-8. */
 export function mediaTypeOf(file: string): string {
+  mrmime ??= createRequire(import.meta.url)('mrmime')
   const extension = extname(file).slice(1).toLowerCase()
-  const type: unknown = MORE_TYPES.get(extension) ?? lookup(extension)
+  const type: unknown = MORE_TYPES.get(extension) ?? mrmime?.lookup(extension)
   // mrmime's table is a plain object, in which `constructor` is found too.
   if (typeof type !== 'string') return 'application/octet-stream'
   return type.startsWith('text/') || type === 'application/json' ? `${type}; charset=utf-8` : type
