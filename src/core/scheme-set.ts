@@ -31,42 +31,51 @@ export class SchemeSet {
     this.members = members
     this.options = options
     this.hasPathTokens = members.some(({ scheme }) => scheme.pathTokenLength)
-    this.exempts = exempts
+    // A second token could be removed by the next hop, which would uncover a path that was never judged.
+    this.exempts = exempts && ((path) => exempts(path) && !this.pathTokenLength(path))
     this.isList = options.anyOf !== undefined
     leader?.followers.push(this)
   }
 
-  /**
-   * The first scheme that accepts the request wins. Each reads the path in its own way, so the verdict's URL is the one
-   * that its scheme verified. `now` defaults to the clock, and `needsToken` overrules the scope.
-   */
+  /** `now` defaults to the clock, and `needsToken` overrules the scope. */
   decide(request: RequestInput, now?: number, needsToken = false): Decision {
     const details = typeof request === 'string' ? undefined : request
     const target = parseTarget(details ? details.url : request)
-    if (!target) return new Decision(REFUSED.malformed, this.members[0], undefined)
+    const first = this.members[0]
+    if (!target) return new Decision(REFUSED.malformed, first, undefined)
+    if (this.isList) return this.decideAmong(target, details, now, needsToken)
+    return this.decideBy(first, first.linkOf(target, details), now, needsToken)
+  }
 
+  private decideBy(keyed: KeyedScheme, link: Link, now: number | undefined, needsToken: boolean): Decision {
+    const verdict = !needsToken && this.isExempt(link.path) ? exempt(keyed, link) : keyed.check(link, now)
+    return new Decision(verdict, keyed, link)
+  }
+
+  /** The first scheme that accepts wins. Each reads the path in its own way, so the verdict's URL is what it verified. */
+  private decideAmong(
+    target: Target,
+    details: RequestDetails | undefined,
+    now: number | undefined,
+    needsToken: boolean,
+  ) {
     let refusal: Decision | undefined
     for (const keyed of this.members) {
-      const link = keyed.linkOf(target, details)
-      const verdict = !needsToken && this.isExempt(link.path) ? exempt(keyed, link) : keyed.check(link, now)
-      if (verdict.ok && !this.isList) return new Decision(verdict, keyed, link)
+      const decision = this.decideBy(keyed, keyed.linkOf(target, details), now, needsToken)
+      const { verdict, link } = decision
       if (verdict.ok) {
         const others = verdict.exempt ? [] : this.otherTokens(keyed, target, details)
         return new Decision({ ...verdict, scheme: keyed.scheme.name }, keyed, link, others)
       }
       // A scheme that finds a token of its own says more about the link than one that finds none.
-      if (!refusal || (refusal.verdict === REFUSED.missing && verdict !== REFUSED.missing)) {
-        refusal = new Decision(verdict, keyed, link)
-      }
+      if (!refusal || (!refusal.hasToken && decision.hasToken)) refusal = decision
     }
     return refusal as Decision
   }
 
   /** Whether a token-free path needs no token. */
   isExempt(path: string): boolean {
-    const { exempts } = this
-    // A second token could be removed by the next hop, which would uncover a path that was never judged.
-    return exempts !== undefined && holdsInEveryReading(path, (each) => exempts(each) && !this.pathTokenLength(each))
+    return this.exempts !== undefined && holdsInEveryReading(path, this.exempts)
   }
 
   isExemptUrl(url: string): boolean {

@@ -47,6 +47,9 @@ class Connections {
   private add(socket: Socket): void {
     if (this.sockets.size === 0) this.sweeps = setInterval(() => this.cutStalled(), STALL_SWEEP_MS).unref()
     this.sockets.add(socket)
+    // A socket gets its member `timeout` when one is first set. If the sweep did that for some, V8 would see sockets of
+    // several shapes in all of Node's HTTP code, which costs 8% in `hit-4k`.
+    socket.setTimeout(socket.timeout ?? 0)
     socket.once('close', () => {
       this.sockets.delete(socket)
       if (this.sockets.size > 0) return

@@ -29,7 +29,7 @@ export function compileTrust(proxies: string[]): Trust | undefined {
 }
 
 /** RFC 3986's name and port, but without the comma, which is how a proxy joins two Host lines. */
-const NAME = /^(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})*(?::\d*)?$/i
+const NAME = /^[\w.~!$&'()*+;=-]*(?:%[\da-f]{2}[\w.~!$&'()*+;=-]*)*(?::\d*)?$/i
 const LITERAL = /^\[(.*)\](?::\d*)?$/
 
 const isHost = (text: string): boolean => NAME.test(text) || isIPv6(LITERAL.exec(text)?.[1] ?? '')
