@@ -13,12 +13,13 @@ it.each([
       '@fastify/proxy-addr',
       'fastify',
       'lru-cache',
+      'mrmime',
       'pino',
       'undici/lib/core/connect.js',
       'undici/lib/dispatcher/pool.js',
     ],
   ],
-  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'guard', 'redis', 'schemes'], ['commander', 'yaml']],
+  ['cli/program.js', ['cli', 'core', 'edge', 'explain', 'guard', 'redis', 'schemes'], ['commander', 'mrmime', 'yaml']],
 ])('%s loads only %j and %j', (entry, folders, packages) => {
   const loaded = importsOf(entry)
   expect([...new Set(loaded.files.flatMap((file) => file.split('/').slice(0, -1).slice(0, 1)))].sort()).toEqual(folders)

@@ -4,7 +4,7 @@ import { CONDITIONS } from '../http/headers.js'
 import { kindOfBody, Recorder } from './body.js'
 import { Locks, runAlone, UncacheableKeys } from './collapse.js'
 import { type Entry, isEntry, isFresh, isVariants, mayServeStale, variantKey } from './entry.js'
-import { causeInHeaders, Forwarder, passThrough, probe } from './forward.js'
+import { causeInHeaders, Forwarder, passThrough } from './forward.js'
 import { isOriginError, mayServeWhileRevalidating, needsValidation, supersedesStored, varyOf } from './freshness.js'
 import { type BypassCause, bypassesCache, type CacheRequest, type OriginResponse, type PullSignal } from './request.js'
 import {
@@ -28,6 +28,21 @@ function staleIfError(stale: Stored | undefined, error: unknown): Selected {
 
 async function bypass(request: CacheRequest, cause: BypassCause): Promise<PassedResponse> {
   return passed(await runAlone(request, (signal) => passThrough(request, signal)), cause)
+}
+
+/** Some origins never answer HEAD. */
+const HEAD_PATIENCE_MS = 5000
+
+/**
+ * A GET would use up a file that the origin gives out once, so a cold HEAD is first asked as it is. Returns the answer
+ * only if that shows a file which cannot be stored. An origin that does not route HEAD may fail in any way.
+ */
+async function probe(request: CacheRequest, signal: PullSignal): Promise<PassedResponse | undefined> {
+  const timer = setTimeout(() => signal.onAbort?.(), HEAD_PATIENCE_MS)
+  const response = await request.pull({ method: 'HEAD', signal }).catch(() => undefined)
+  clearTimeout(timer)
+  const cause = response && response.status < 400 && causeInHeaders(response, request)
+  return cause ? passed(response, cause) : void response?.discard()
 }
 
 /** A shared HTTP cache that makes one pull for any number of simultaneous requests. */

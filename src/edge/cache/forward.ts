@@ -5,7 +5,6 @@ import { bodyEchoesSecret, bytesBetween, headersEchoSecret, kindOfBody, readAhea
 import { conditionsFor, type Entry, type Freshness, makeEntry, newEntry, nowSeconds, storedHeaders } from './entry.js'
 import { cachePolicyOf, freshnessOf, isShareable, shortened, whyNotStored } from './freshness.js'
 import type { BypassCause, CacheRequest, LifetimeLimit, OriginResponse, PullSignal } from './request.js'
-import { type PassedResponse, passed } from './response.js'
 
 /** What a forwarded request brought back. */
 export type Forwarded =
@@ -41,21 +40,6 @@ export function causeInHeaders(response: OriginResponse, request: CacheRequest):
   if (headersEchoSecret(response)) return 'token-echo'
   if (!freshnessOf(status, headers, request.lifetimes)) return whyNotStored(status, headers)
   return kindOfBody(headers) === 'live' ? 'stream' : undefined
-}
-
-/** Some origins never answer HEAD. */
-const HEAD_PATIENCE_MS = 5000
-
-/**
- * A GET would use up a file that the origin gives out once, so a cold HEAD is first asked as it is. Returns the answer
- * only if that shows a file which cannot be stored. An origin that does not route HEAD may fail in any way.
- */
-export async function probe(request: CacheRequest, signal: PullSignal): Promise<PassedResponse | undefined> {
-  const timer = setTimeout(() => signal.onAbort?.(), HEAD_PATIENCE_MS)
-  const response = await request.pull({ method: 'HEAD', signal }).catch(() => undefined)
-  clearTimeout(timer)
-  const cause = response && response.status < 400 && causeInHeaders(response, request)
-  return cause ? passed(response, cause) : void response?.discard()
 }
 
 /**

@@ -3,7 +3,7 @@ import { folderOrigin } from './folder.js'
 import { httpOrigin } from './http.js'
 import type { OriginKind } from './origin.js'
 
-/** One row for each kind. Every command loads these, so a kind imports its packages only when it pulls. */
+/** One row for each kind. Every command loads these, so a kind imports a large package only when it pulls. */
 export const KINDS = [httpOrigin, folderOrigin]
 
 /** The options that say where a site's files come from. A site has one of them. */

@@ -1,8 +1,5 @@
-import { createRequire } from 'node:module'
 import { extname } from 'node:path'
-
-/** Every command loads the kinds of origin for their options, and only one that serves a folder needs this. */
-let mrmime: typeof import('mrmime') | undefined
+import { lookup } from 'mrmime'
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument'
 
@@ -54,9 +51,8 @@ const MORE_TYPES = new Map(
 
 /** A file's `Content-Type`, by its name. Text is taken to be UTF-8. */
 export function mediaTypeOf(file: string): string {
-  mrmime ??= createRequire(import.meta.url)('mrmime')
   const extension = extname(file).slice(1).toLowerCase()
-  const type: unknown = MORE_TYPES.get(extension) ?? mrmime?.lookup(extension)
+  const type: unknown = MORE_TYPES.get(extension) ?? lookup(extension)
   // mrmime's table is a plain object, in which `constructor` is found too.
   if (typeof type !== 'string') return 'application/octet-stream'
   return type.startsWith('text/') || type === 'application/json' ? `${type}; charset=utf-8` : type

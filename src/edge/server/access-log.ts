@@ -60,11 +60,14 @@ export class AccessLog {
   private readonly metrics: Metrics
   private readonly logger: Logger
   private readonly stream: DestinationStream | undefined
+  /** Known only for a logger of our own, since a program may change the level of its logger. */
+  private readonly logsRequests: boolean | undefined
 
   constructor(metrics: Metrics, logger: Logger) {
     this.metrics = metrics
     this.logger = logger
     this.stream = streamOf(logger)
+    this.logsRequests = this.stream && logger.isLevelEnabled('info')
   }
 
   /** Records a request that reached no site. */
@@ -75,7 +78,7 @@ export class AccessLog {
 
   /** Records the visit once its response has ended or broken off. */
   watch(visit: Visit): void {
-    const logged = this.logger.isLevelEnabled('info')
+    const logged = this.logsRequests ?? this.logger.isLevelEnabled('info')
     // A closed socket no longer knows its peer, so the address is read now.
     const ip = logged ? visit.ip : undefined
     // On the short path a small response has usually left by now. Going without the listener gains 6% in `hit-4k`.
