@@ -99,7 +99,8 @@ describe.each([
     expect(await opens(await twoSites({ trustProxy: ['loopback'] }))).toEqual([403, PASSES])
   })
 
-  it.runIf(authOnly)('goes by the host in the URL that it is asked about', async () => {
+  if (!authOnly) return
+  it('goes by the host in the URL that it is asked about', async () => {
     const { base } = await twoSites()
     const about = async (link) =>
       (await send(base, '/', { headers: { host: 'b.test', 'x-original-uri': `http://a.test${link}` } })).status

@@ -1,43 +1,16 @@
-import { describe, expect, it, onTestFinished } from 'vitest'
-import { newEntry, nowSeconds, sliceKey } from '../../../../src/edge/cache/entry.ts'
-import { Store } from '../../../../src/edge/cache/store.ts'
-import { createTiers } from '../../../../src/edge/cache/tiers/index.ts'
+import { describe, expect, it } from 'vitest'
+import { sliceKey } from '../../../../src/edge/cache/entry.ts'
 import { gate } from '../../../support/edge.js'
 import { digest } from '../../../support/links.js'
 import { mockCluster, mockRedis, raw } from '../../../support/mock-redis.js'
+import { answerAll, entry, storeOn } from '../../../support/redis-store.js'
 import { eventually } from '../../../support/system.js'
 
 const KEYS = Array.from({ length: 12 }, (_, index) => `* /v/${digest(`${index}`)} `)
 
-function entry(content = { body: Buffer.from('abc') }) {
-  const now = nowSeconds()
-  return newEntry(
-    200,
-    { etag: '"1"' },
-    { bornAt: now, freshUntil: now + 60, staleUntil: now + 60 },
-    { sliceSize: 4, ...content },
-  )
-}
-
-/** The store of one edge. */
-async function storeOn({ url }) {
-  const warnings = []
-  const logger = { info() {}, warn: (message) => warnings.push(message) }
-  const store = new Store(2 ** 20, createTiers({ redis: url }, logger), () => {})
-  onTestFinished(() => store.close())
-  await store.start()
-  const isUp = () => store.metrics().find(({ name }) => name === 'redis_connected').value === 1
-  const until = (wanted) => eventually(() => expect(isUp()).toBe(wanted))
-  return Object.assign(store, { warnings, isUp, until })
-}
-
 const keysOn = (nodes) => nodes.flatMap(({ values }) => [...values.keys()])
 const untilHolding = (nodes, count) => eventually(() => expect(keysOn(nodes)).toHaveLength(count))
 const finds = (store, key) => eventually(async () => (await store.get(key)) ?? Promise.reject(new Error(`no ${key}`)))
-
-function answerAll(nodes, answer) {
-  for (const node of nodes) node.answer = answer
-}
 
 describe.each([
   ['one server', async () => [await mockRedis()]],
@@ -182,32 +155,3 @@ describe('a cluster', () => {
     await expect(store.purgeTiers(['* /'])).rejects.toThrow(cause)
   })
 })
-
-// Vitest fails the run for any exception or rejection that would have ended the process.
-it.each(['HELLO', 'CLUSTER', 'PING', 'XREVRANGE', 'XREAD', 'GET', 'EVAL', 'SCAN'])(
-  'has only misses when nonsense answers %s',
-  async (command) => {
-    const replies = [
-      7,
-      null,
-      [],
-      [[7, [null]], 7],
-      [[0, 16_383, ['127.0.0.1', -1]]],
-      raw('!?\r\n'),
-      raw(':1\r\n:2\r\n'),
-    ]
-    const stores = replies.map(async (reply) => {
-      const nodes = command === 'CLUSTER' ? await mockCluster() : [await mockRedis()]
-      answerAll(nodes, (name) => (name === command ? reply : undefined))
-      const store = await storeOn(nodes[0])
-      await store.set('k', entry(), 100)
-      const found = await store.get('other')
-      // It may fail, and must not hang once the store is closed.
-      const purge = store.purgeTiers(['k']).catch(() => {})
-      await Promise.race([purge, new Promise((resolve) => setTimeout(resolve, 200))])
-      await Promise.all([store.close(), purge])
-      return found
-    })
-    expect(await Promise.all(stores)).toEqual(replies.map(() => undefined))
-  },
-)
