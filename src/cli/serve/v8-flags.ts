@@ -15,7 +15,7 @@ export function postponeMemoryReducer(): void {
 const MIB = 2 ** 20
 
 /** The garbage that may pile up in the old generation between two full collections. */
-const OLD_ROOM = 64 * MIB
+const OLD_ROOM = 48 * MIB
 
 /** Node 20's own limit for the young generation. Node 24 lets it grow to four times as much. */
 const MAX_YOUNG = 32 * MIB
