@@ -81,7 +81,7 @@ export interface SignedParts {
   readonly sureToPass?: Lifetime | undefined
 }
 
-/** @internal How a scheme's plainest new token behaves. The edge needs this to give a file a token with a deadline. */
+/** How a scheme's plainest new token behaves. The edge needs this to give a file a token with a deadline. */
 export interface SigningTraits<T extends Token = Token, K = unknown> {
   /** It no longer holds once a parameter has been added to its URL. */
   readonly signsQuery: boolean
