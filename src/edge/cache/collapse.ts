@@ -83,6 +83,7 @@ export class UncacheableKeys {
 
   /** `undefined` for a key without a mark. */
   causeFor(key: string): BypassCause | undefined {
+    if (this.marks.size === 0) return undefined
     const id = idOf(key)
     const mark = this.marks.get(id)
     if (!mark || Math.abs(nowSeconds() - mark.at) < MARK_SECONDS) return mark?.cause
@@ -95,10 +96,10 @@ export class UncacheableKeys {
   }
 
   delete(key: string): void {
-    this.marks.delete(idOf(key))
+    if (this.marks.size > 0) this.marks.delete(idOf(key))
   }
 
   clear(): void {
-    this.marks.clear()
+    if (this.marks.size > 0) this.marks.clear()
   }
 }

@@ -103,7 +103,8 @@ function targetedPolicy(headers: Headers, general: Directives): CachePolicy | un
 
 export function cachePolicyOf(headers: Headers): CachePolicy {
   const directives = directivesOf(headers)
-  const targeted = targetedPolicy(headers, directives)
+  const isTargeted = 'cdn-cache-control' in headers || 'surrogate-control' in headers || 'x-accel-expires' in headers
+  const targeted = isTargeted ? targetedPolicy(headers, directives) : undefined
   if (targeted) return targeted
   const pragma = headerItems(headers.pragma).includes('no-cache') ? 0 : undefined
   return policyFrom(directives, !forbidsStoring(directives), pragma ?? expiresLifetime(headers))
@@ -126,7 +127,7 @@ function isStorableStatus(status: number, headers: Headers, policy: CachePolicy)
 export function varyOf(headers: Headers): string[] {
   const names = headerItems(headers.vary)
   if (encodingOf(headers) !== '') names.push('accept-encoding')
-  return [...new Set(names)].sort()
+  return names.length < 2 ? names : [...new Set(names)].sort()
 }
 
 function whyUnshareable(headers: Headers, policy: CachePolicy): BypassCause | undefined {

@@ -68,7 +68,7 @@ export class Store {
     const previous = this.peek(key)
     const isRenewal = isEntry(item) && isEntry(previous) && previous.id === item.id
     this.memory.set(key, item, this.leases.grant(askedAt))
-    await Promise.all(this.tiers.map((tier) => tier.set(key, item, keepSeconds, isRenewal)))
+    if (this.tiers.length > 0) await Promise.all(this.tiers.map((tier) => tier.set(key, item, keepSeconds, isRenewal)))
   }
 
   async delete(key: string): Promise<void> {

@@ -39,5 +39,11 @@ export function parseHttpDate(header: Headers[string] | undefined): number {
   return Number.NaN
 }
 
+let latest = { second: Number.NaN, text: '' }
+
 /** The present as the value of a `Date` header. */
-export const httpDateNow = (): string => new Date().toUTCString()
+export function httpDateNow(): string {
+  const second = Math.floor(Date.now() / 1000)
+  if (second !== latest.second) latest = { second, text: new Date(second * 1000).toUTCString() }
+  return latest.text
+}
